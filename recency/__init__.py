@@ -1,0 +1,75 @@
+"""Related-product shelves that follow what shoppers click now.
+
+The names here are the public API. Each is imported when first used, so that the package loads
+before Django's settings do, and a web process never loads the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from recency.core.errors import RecencyError
+    from recency.core.shoppers import SimulatedShop
+    from recency.core.tuning import Tuning
+    from recency.files import read_table
+    from recency.jobs.bootstrap import bootstrap
+    from recency.jobs.importing import import_events
+    from recency.jobs.retention import expire_events
+    from recency.jobs.run import run
+    from recency.schedule import beat_schedule
+    from recency.serving.shelves import Shelf, Slot, arecommend, recommend
+    from recency.storage.lists import get_list
+    from recency.tracking.erasure import forget_visitor
+    from recency.tracking.recording import record_cart, record_purchase, record_view
+    from recency.tracking.visitors import visitor_id
+
+_MODULES = {
+    "RecencyError": "core.errors",
+    "Shelf": "serving.shelves",
+    "SimulatedShop": "core.shoppers",
+    "Slot": "serving.shelves",
+    "Tuning": "core.tuning",
+    "arecommend": "serving.shelves",
+    "beat_schedule": "schedule",
+    "bootstrap": "jobs.bootstrap",
+    "expire_events": "jobs.retention",
+    "forget_visitor": "tracking.erasure",
+    "get_list": "storage.lists",
+    "import_events": "jobs.importing",
+    "read_table": "files",
+    "recommend": "serving.shelves",
+    "record_cart": "tracking.recording",
+    "record_purchase": "tracking.recording",
+    "record_view": "tracking.recording",
+    "run": "jobs.run",
+    "visitor_id": "tracking.visitors",
+}
+
+__all__ = [
+    "RecencyError",
+    "Shelf",
+    "SimulatedShop",
+    "Slot",
+    "Tuning",
+    "arecommend",
+    "beat_schedule",
+    "bootstrap",
+    "expire_events",
+    "forget_visitor",
+    "get_list",
+    "import_events",
+    "read_table",
+    "recommend",
+    "record_cart",
+    "record_purchase",
+    "record_view",
+    "run",
+    "visitor_id",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'recency' has no attribute {name!r}")
+        return getattr(import_module(f"recency.{_MODULES[name]}"), name)

@@ -1,0 +1,1 @@
+"""The algorithms, on arrays and plain values. Nothing here imports Django or Celery."""

@@ -1,0 +1,43 @@
+"""The plain values that every layer speaks in."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+MAX_KEY_LENGTH = 255
+"""For items, anchors and visitors. A key may hold any character but NUL."""
+
+MAX_LIST_LENGTH = 100
+
+Entries = list[tuple[str, float]]
+"""A list as ``(item, probability)`` pairs, the most probable first."""
+
+OnProgress = Callable[[float], None]
+"""Told the share of a job that is done, from 0 to 1."""
+
+
+def ignore_progress(share: float) -> None:
+    """The progress callback of a job that nobody watches."""
+
+
+class Kind(IntEnum):
+    VIEW = 1
+    CLICK = 2
+    CART = 3
+    PURCHASE = 4
+    IMPRESSION = 5
+    """A shelf came into sight. It is counted in reports, and teaches nothing."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventBatch:
+    """Events in columns. A missing visitor or anchor is the empty string."""
+
+    at: Sequence[int]
+    visitor: Sequence[str]
+    item: Sequence[str]
+    kind: Sequence[int]
+    anchor: Sequence[str]
+
+    def __len__(self) -> int:
+        return len(self.at)

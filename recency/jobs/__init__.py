@@ -1,0 +1,1 @@
+"""The work behind the commands, the Celery tasks and the admin's buttons."""

@@ -1,0 +1,1 @@
+"""Reading and writing events and lists, in bulk and safely."""

@@ -1,0 +1,75 @@
+"""The suite's project. DATABASE_URL and REDIS_URL choose the servers; without them it needs none."""
+
+import os
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+import environ
+
+env = environ.Env()
+
+SECRET_KEY = "for tests only"
+ALLOWED_HOSTS = ["localhost", "127.0.0.1"]
+ROOT_URLCONF = "tests.shop.urls"
+STATIC_URL = "/static/"
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+TIME_ZONE = "UTC"
+USE_TZ = env.bool("USE_TZ", True)
+
+INSTALLED_APPS = [
+    "django.contrib.admin",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.messages",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "recency",
+    "tests.shop",
+]
+if find_spec("storefront_demo.shop") if find_spec("storefront_demo") else False:
+    INSTALLED_APPS.append("storefront_demo.shop")
+
+MIDDLEWARE = [
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+]
+
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ]
+        },
+    }
+]
+
+DATABASES = {"default": env.db(default="sqlite://:memory:")}
+if "sqlite" in DATABASES["default"]["ENGINE"]:
+    DATABASES["default"] |= {
+        "OPTIONS": {
+            "transaction_mode": "IMMEDIATE",
+            "timeout": 20,
+            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL;",
+        },
+        # A file, so that the processes that tests start can share it.
+        "TEST": {"NAME": str(Path(tempfile.gettempdir()) / f"recency-test-{os.getpid()}.sqlite3")},
+    }
+elif "mysql" in DATABASES["default"]["ENGINE"]:
+    DATABASES["default"]["TEST"] = {"CHARSET": "utf8mb4"}
+
+REDIS_URL = env.str("REDIS_URL", "")
+if REDIS_URL:
+    CACHES = {
+        "default": {"BACKEND": "django.core.cache.backends.redis.RedisCache", "LOCATION": REDIS_URL}
+    }
+
+RECENCY_PRODUCT_MODEL = "testshop.Product"
