@@ -98,8 +98,8 @@ class Tuning:
     alpha_rule: str = AlphaRule.EVIDENCE.value
     alpha: float = 0.99
     half_life_clicks: float = 70.0
-    period_days: float = 90.0
-    memory: float = 300.0
+    period_days: float = 180.0
+    memory: float = 500.0
     epsilon: float = 0.001
     insertion: str = Insertion.MAX_ENTROPY.value
     organic: bool = True

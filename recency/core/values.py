@@ -4,10 +4,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
+from numpy.typing import NDArray
+
+Flags = NDArray[np.bool_]
+Bytes = NDArray[np.int8]
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
 MAX_KEY_LENGTH = 255
 """For items, anchors and visitors. A key may hold any character but NUL."""
 
 MAX_LIST_LENGTH = 100
+
+SHELF_LENGTH = 6
 
 Entries = list[tuple[str, float]]
 """A list as ``(item, probability)`` pairs, the most probable first."""
