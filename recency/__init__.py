@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from recency.core.errors import RecencyError
     from recency.core.shoppers import SimulatedShop
     from recency.core.tuning import Tuning
-    from recency.files import read_table
+    from recency.files.table import read_table
     from recency.jobs.bootstrap import bootstrap
     from recency.jobs.importing import import_events
     from recency.jobs.retention import expire_events
@@ -36,7 +36,7 @@ _MODULES = {
     "forget_visitor": "tracking.erasure",
     "get_list": "storage.lists",
     "import_events": "jobs.importing",
-    "read_table": "files",
+    "read_table": "files.table",
     "recommend": "serving.shelves",
     "record_cart": "tracking.recording",
     "record_purchase": "tracking.recording",

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from recency.core.errors import RecencyError
 from recency.core.events import NONE, Events
 from recency.core.table import Lists
-from recency.core.values import Ints, Kind, Longs, OnProgress, ignore_progress
+from recency.core.values import Ints, Kind, Longs, OnProgress, ignore_progress, part_of
 
 NEIGHBOURS = 20
 APPROXIMATE_ABOVE = 100_000
@@ -59,14 +59,12 @@ def fit_baseline(user_items: csr_matrix, on_progress: OnProgress = ignore_progre
     modelled = np.flatnonzero(informative.getnnz(axis=0))
     if not len(modelled):
         raise DegenerateFitError("No visitor has events on two different products.")
-    model = fit_als(informative[:, modelled], lambda share: on_progress(share / 2))
+    model = fit_als(informative[:, modelled], part_of(on_progress, 0, 0.5))
     if len(modelled) > APPROXIMATE_ABOVE and find_spec("faiss"):
         found, scores = approximate_neighbours(model.item_factors)
     else:
         everything = np.arange(len(modelled))
-        found, scores = exact_neighbours(
-            model, everything, lambda share: on_progress(0.5 + share / 2)
-        )
+        found, scores = exact_neighbours(model, everything, part_of(on_progress, 0.5, 1))
     found = np.where(found < 0, NONE, modelled[found])
     lists = lists_of(modelled, (found, scores), user_items.shape[1])
     return with_popular(lists, user_items)

@@ -35,6 +35,10 @@ class Keys(dict[str, int]):
         sums = np.array([crc32(name.encode()) for name in self.decode(codes)], np.int64)
         return sums * 0x61C88647 % 2**32
 
+    def shards(self, codes: Longs, count: int) -> Longs:
+        """Which of ``count`` shards each key belongs to."""
+        return self.hashes(codes) * count >> 32
+
 
 class Events(NamedTuple):
     at: Longs

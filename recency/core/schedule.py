@@ -44,10 +44,6 @@ class Schedule(NamedTuple):
         return np.diff(self.credits.starts) > 0
 
     @property
-    def clicked(self) -> Flags:
-        return np.diff(self.clicks.starts) > 0
-
-    @property
     def near_a_click(self) -> Flags:
         return np.diff(self.related.starts) > 0
 

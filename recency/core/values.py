@@ -31,6 +31,11 @@ def ignore_progress(share: float) -> None:
     """The progress callback of a job that nobody watches."""
 
 
+def part_of(on_progress: OnProgress, start: float, end: float) -> OnProgress:
+    """The callback for a step that takes a job from ``start`` to ``end``."""
+    return lambda share: on_progress(start + share * (end - start))
+
+
 class Kind(IntEnum):
     VIEW = 1
     CLICK = 2

@@ -1,16 +1,26 @@
+"""Public: Recommender, Event, AnchorList, Rule, Run and Experiment. The others are bookkeeping."""
+
 from recency.models.events import Event
-from recency.models.experiments import Experiment
+from recency.models.experiments import ArmTotal, Experiment, Participant
+from recency.models.jobs import Job
 from recency.models.lists import AnchorList, BaselineList
 from recency.models.progress import Progress
 from recency.models.recommender import Recommender
 from recency.models.rules import Rule
 from recency.models.runs import Run, Shard
+from recency.models.totals import DailyItem, DailyTotal, Overview
 
 __all__ = [
     "AnchorList",
+    "ArmTotal",
     "BaselineList",
+    "DailyItem",
+    "DailyTotal",
     "Event",
     "Experiment",
+    "Job",
+    "Overview",
+    "Participant",
     "Progress",
     "Recommender",
     "Rule",

@@ -1,10 +1,13 @@
 """A/B tests of the learned lists against the baseline."""
 
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from recency.core.assignment import assign_arm
+from recency.models.fields import KeyField
 
 
 class Experiment(models.Model):
@@ -17,7 +20,12 @@ class Experiment(models.Model):
         verbose_name=_("recommender"),
     )
     name = models.CharField(_("name"), max_length=200)
-    baseline_share = models.FloatField(_("share of visitors who see the baseline"), default=0.5)
+    baseline_share = models.FloatField(
+        _("share of visitors who see the baseline"),
+        default=0.5,
+        validators=[MinValueValidator(0.01), MaxValueValidator(0.99)],
+        help_text=_("An even split gives an answer soonest. It cannot change once the test runs."),
+    )
     started_at = models.DateTimeField(_("started"), default=timezone.now)
     ended_at = models.DateTimeField(_("ended"), null=True, blank=True)
 
@@ -30,3 +38,55 @@ class Experiment(models.Model):
 
     def arm_of(self, visitor: str) -> int:
         return assign_arm(self.pk, visitor, self.baseline_share)
+
+    def clean(self) -> None:
+        running = Experiment.objects.filter(recommender=self.recommender_id, ended_at=None)
+        if not self.ended_at and running.exclude(pk=self.pk).exists():
+            raise ValidationError(_("This recommender has a test running. End that one first."))
+
+
+class Participant(models.Model):
+    """A visitor who saw a shelf during a test."""
+
+    experiment = models.ForeignKey(Experiment, models.CASCADE, related_name="+", db_index=False)
+    visitor = KeyField()
+    arm = models.SmallIntegerField()
+    joined_at = models.BigIntegerField()
+    impressions = models.BigIntegerField(default=0)
+    clicks = models.BigIntegerField(default=0)
+    bought = models.BooleanField(default=False)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["experiment", "visitor"], name="recency_participant_key"
+            )
+        ]
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.visitor
+
+
+class ArmTotal(models.Model):
+    """Sums over an arm's participants: all that the report needs, and nothing personal."""
+
+    experiment = models.ForeignKey(Experiment, models.CASCADE, related_name="+", db_index=False)
+    arm = models.SmallIntegerField()
+    visitors = models.BigIntegerField(default=0)
+    buyers = models.BigIntegerField(default=0)
+    clickers = models.BigIntegerField(default=0)
+    impressions = models.BigIntegerField(default=0)
+    clicks = models.BigIntegerField(default=0)
+    impressions_squared = models.BigIntegerField(default=0)
+    clicks_squared = models.BigIntegerField(default=0)
+    clicks_by_impressions = models.BigIntegerField(default=0)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["experiment", "arm"], name="recency_arm_key")
+        ]
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Arm {self.arm} of test {self.experiment_id}"

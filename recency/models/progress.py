@@ -5,6 +5,9 @@ from typing import ClassVar
 
 from django.db import models
 
+FITTED = "fitted"
+SUPPLIED = "supplied"
+
 
 def new_stamp() -> str:
     # Random, so that a restored database never meets cache entries from its former future.
@@ -32,13 +35,15 @@ class Progress(models.Model):
         default=list, help_text="[first id, last id, time missed]: lower ids that may yet commit."
     )
     traffic = models.JSONField(default=dict, help_text="Click rates, for the choice of alpha.")
-    trend = models.JSONField(default=dict, help_text="What is popular now.")
+    trend = models.JSONField(default=list, help_text="The items of the latest clicks.")
+    sales = models.JSONField(default=list, help_text="Recently carted and bought items.")
+    highlights = models.JSONField(default=dict, help_text="The overview's slow queries, answered.")
     baseline_at = models.DateTimeField(null=True)
     baseline_source = models.CharField(
-        max_length=20, blank=True, help_text="log, orders or supplied; empty without a baseline."
+        max_length=20, blank=True, help_text="Fitted or supplied; empty without a baseline."
     )
-    expired = models.JSONField(
-        default=list, help_text="[first time, last time] of the events that retention removed."
+    expired_days = models.JSONField(
+        default=list, help_text="Days since 1970 whose events were applied, then removed."
     )
 
     objects: ClassVar[ProgressManager] = ProgressManager()

@@ -1,5 +1,6 @@
 """Merchandisers' rules. They change what a shelf shows, never what a list learns."""
 
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
@@ -30,3 +31,16 @@ class Rule(models.Model):
 
     def __str__(self) -> str:
         return f"{self.get_action_display()} {self.item}"
+
+    def clean(self) -> None:
+        problems = {}
+        if self.action != self.Action.PIN:
+            self.slot = None
+        elif not self.slot:
+            problems["slot"] = _("A pin needs a slot, counted from 1.")
+        if self.item and self.item == self.anchor:
+            problems["item"] = _("A product never shows on its own shelf.")
+        if self.starts_at and self.ends_at and self.ends_at <= self.starts_at:
+            problems["ends_at"] = _("The end must come after the start.")
+        if problems:
+            raise ValidationError(problems)

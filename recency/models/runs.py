@@ -25,6 +25,7 @@ class Run(models.Model):
     duration = models.DurationField(_("duration"), null=True)
     events_applied = models.BigIntegerField(_("events applied"), default=0)
     clicks = models.BigIntegerField(_("clicks and moves"), default=0)
+    newcomers = models.BigIntegerField(_("of which on products new to their list"), default=0)
     lists_changed = models.BigIntegerField(_("lists changed"), default=0)
     alpha_click = models.FloatField(_("click alpha"), null=True)
     alpha_cart = models.FloatField(_("cart alpha"), null=True)
@@ -40,6 +41,11 @@ class Run(models.Model):
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()} {self.pk}"
+
+    def finish(self, error: str = "") -> None:
+        self.status = self.Status.FAILED if error else self.Status.DONE
+        self.duration, self.error = timezone.now() - self.started_at, error
+        self.save()
 
 
 class Shard(models.Model):

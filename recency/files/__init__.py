@@ -1,0 +1,1 @@
+"""Reading users' files as they come. Nothing here imports Django."""

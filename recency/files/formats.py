@@ -1,0 +1,143 @@
+"""Each format as rows of text. A *sheet* is one way to read a file, which may or may not fit."""
+
+import csv
+import json
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from functools import partial
+from importlib import import_module
+from itertools import islice
+from typing import Any, BinaryIO
+
+from recency.files.source import FileError, detect_encoding, head, lines_of
+
+Row = tuple[int, Sequence[str]]
+"""A line's number and its cells."""
+
+Sheet = Callable[[], Iterator[Row]]
+
+
+class BrokenRow(list[str]):
+    """Stands for a line that cannot be split into cells. Its one element is the reason."""
+
+
+class Header(list[str]):
+    """Names the columns from here on, in a format whose records may each have their own."""
+
+
+def sheets_of(stream: BinaryIO, encoding: str | None, notes: list[str]) -> list[Sheet]:
+    magic = head(stream, 4)
+    if magic == b"PK\x03\x04":
+        return _workbook(stream)
+    if magic == b"PAR1":
+        return [partial(_parquet, stream)]
+    if magic == b"\xd0\xcf\x11\xe0":
+        raise FileError("an old or locked Excel workbook. Save it as .xlsx or CSV.")
+    encoding, guessed = detect_encoding(stream, encoding)
+    if guessed:
+        notes.append(
+            f"The text is not UTF-8 and was read as {encoding}; --encoding overrides that."
+        )
+    lines = partial(lines_of, stream, encoding)
+    first = next((line.strip("\r\n \"'") for line in islice(lines(), 100) if line.strip()), "")
+    if first.startswith("{"):
+        return [partial(_json_lines, lines)]
+    if first == "[" or first.startswith("[{"):
+        raise FileError("a JSON array. Give JSON Lines instead: one object on each line.")
+    stated = first[4:5] if first.lower().startswith("sep=") else ""
+    return [partial(_delimited, lines, delimiter) for delimiter in stated or ",;\t|"]
+
+
+def _delimited(lines: Callable[[], Iterator[str]], delimiter: str) -> Iterator[Row]:
+    start, ended = 1, False
+
+    def watched() -> Iterator[str]:
+        nonlocal ended
+        yield from lines()
+        ended = True
+
+    reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if ended:
+                raise csv.Error
+            yield start, cells
+            start = reader.line_num + 1
+    except csv.Error:
+        # The lines after it have been swallowed, so skipping just this one is not possible.
+        raise FileError(f"line {start}: a quotation mark is never closed.") from None
+
+
+def _json_lines(lines: Callable[[], Iterator[str]]) -> Iterator[Row]:
+    decoder = json.JSONDecoder(parse_int=str, parse_float=str)  # Keys stay as typed.
+    names = None
+    for number, line in enumerate(lines(), 1):
+        if not line.strip():
+            continue
+        try:
+            record = decoder.decode(line)
+            cells = [_text(value) for value in record.values()]
+            "".join(cells).encode()
+        except (ValueError, AttributeError, RecursionError):
+            yield number, BrokenRow(["not a JSON object"])
+            continue
+        if names != list(record):
+            names = Header(record)
+            yield number, names
+        yield number, cells
+
+
+def _workbook(stream: BinaryIO) -> list[Sheet]:
+    openpyxl = _extra("openpyxl", "xlsx")
+
+    def rows(sheet: Any) -> Iterator[Row]:
+        sheet.reset_dimensions()  # Some writers state a wrong size.
+        try:
+            for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
+                yield number, [_text(cell) for cell in cells]
+        except Exception as error:  # The library has no exception class of its own.
+            raise FileError(f"the workbook is damaged ({error}).") from error
+
+    try:
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+    except Exception as error:
+        raise FileError("a zip archive, but no xlsx workbook. Unpack it first.") from error
+    return [partial(rows, sheet) for sheet in book.worksheets]
+
+
+def _parquet(stream: BinaryIO) -> Iterator[Row]:
+    arrow, parquet = _extra("pyarrow", "parquet"), _extra("pyarrow.parquet", "parquet")
+
+    def texts(column: Any) -> list[str]:
+        if arrow.types.is_timestamp(column.type):
+            column = column.cast(arrow.timestamp("us", column.type.tz), safe=False)
+        return [_text(cell) for cell in column.to_pylist()]
+
+    try:
+        file = parquet.ParquetFile(stream)
+        yield 0, file.schema_arrow.names
+        number = 1
+        for batch in file.iter_batches(10_000):
+            yield from enumerate(zip(*map(texts, batch.columns), strict=True), number)
+            number += len(batch)
+    except arrow.ArrowException as error:
+        raise FileError(f"the Parquet data is damaged ({error}).") from error
+
+
+def _text(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    if value is None or value != value:  # NaN is how data frames write a missing value.
+        return ""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))  # A spreadsheet holds every number as a float.
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return value.isoformat() if isinstance(value, date) else str(value)
+
+
+def _extra(module: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise FileError(f"to read this format, install django-recency[{extra}].") from None

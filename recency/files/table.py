@@ -1,0 +1,157 @@
+"""Finding the wanted columns in a file, whatever its format, and reading them row by row."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from operator import itemgetter
+
+from recency.files.formats import BrokenRow, Header, Row, Sheet, sheets_of
+from recency.files.source import FileError, FileName, open_source
+
+_HEADER_WITHIN = 50
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    aliases: Sequence[str] = ()
+    """Other headings, the likeliest first."""
+    required: bool = True
+    chosen: Sequence[str] = ()
+    """Headings that the user named. Each row takes the first of them that is not empty."""
+
+    def places(self, headings: Sequence[str]) -> list[int]:
+        if self.chosen:
+            found = [headings.index(simplify(n)) for n in self.chosen if simplify(n) in headings]
+            return found if len(found) == len(self.chosen) else []
+        names = map(simplify, (self.name, *self.aliases))
+        return [headings.index(name) for name in names if name in headings][:1]
+
+
+def simplify(name: str) -> str:
+    """``Product ID``, ``product_id`` and ``productId`` are one name."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def choose(columns: Sequence[Column], chosen: Mapping[str, str | Sequence[str]]) -> list[Column]:
+    """The columns, with the headings that the user gave for some of them."""
+    known = [column.name for column in columns]
+    if unknown := chosen.keys() - known:
+        raise FileError(f"--column takes {', '.join(known)}, and not {', '.join(sorted(unknown))}.")
+    headings = {
+        name: [value] if isinstance(value, str) else value for name, value in chosen.items()
+    }
+    return [Column(c.name, chosen=headings[c.name]) if c.name in chosen else c for c in columns]
+
+
+class Table:
+    def __init__(self, sheets: list[Sheet], columns: Sequence[Column], notes: list[str]) -> None:
+        self.columns = columns
+        self.notes = notes
+        self._sheet, self._skip, header = self._find_header(sheets)
+        headings = [simplify(cell) for cell in header]
+        for column in columns:
+            for place in column.places(headings):
+                if headings.count(headings[place]) > 1:
+                    raise FileError(f"two columns are headed {header[place].strip()!r}.")
+                if headings[place] != column.name and not column.chosen:
+                    notes.append(f"The {column.name} is read from {header[place].strip()!r}.")
+
+    def _find_header(self, sheets: list[Sheet]) -> tuple[Sheet, int, Sequence[str]]:
+        nearest: tuple[list[Column], Row] | None = None
+        failure = None
+        for sheet in sheets:
+            try:
+                for index, (number, cells) in enumerate(islice(sheet(), _HEADER_WITHIN)):
+                    headings = [simplify(cell) for cell in cells]
+                    missing = [c for c in self.columns if c.required and not c.places(headings)]
+                    if not missing:
+                        if isinstance(cells, Header):
+                            index = 0  # Earlier records lack a field, which makes them bad rows.
+                        return sheet, index, cells
+                    if any(headings) and (
+                        not nearest
+                        or (len(missing), -len(cells)) < (len(nearest[0]), -len(nearest[1][1]))
+                    ):
+                        nearest = missing, (number, cells)
+            except FileError as error:
+                failure = error
+        if failure or not nearest:
+            raise failure or FileError("the file is empty.")
+        missing, (number, cells) = nearest
+        names = ", ".join(" and ".join(c.chosen) or c.name for c in missing)
+        hint = ", or give all events one kind with --kind" if "kind" in names else ""
+        raise FileError(
+            f"line {number}: no column for {names} among {', '.join(cells)[:300]!r}. "
+            f"Name it with --column {missing[0].name}=HEADING{hint}."
+        )
+
+    def rows(self) -> Iterator[Row]:
+        """The wanted cells of each row that has any, stripped; or a ``BrokenRow``."""
+        source = islice(self._sheet(), self._skip, None)
+        header: Sequence[str] | None = None
+        for number, cells in source:
+            if type(cells) is BrokenRow:
+                yield number, cells
+            elif header is None or type(cells) is Header:
+                header, width, pick = cells, len(cells), self._picker(cells)
+            elif len(cells) > width and "".join(cells[width:]).strip():
+                yield number, BrokenRow([f"{len(cells)} cells under {width} headings"])
+            elif cells != header:  # Joined files repeat it.
+                picked = pick(
+                    [*cells, *[""] * (width + 1 - len(cells))]
+                    if len(cells) != width
+                    else [*cells, ""]
+                )
+                if any(picked) or "".join(cells).strip():
+                    yield number, picked
+
+    def _picker(self, header: Sequence[str]) -> Callable[[Sequence[str]], list[str]]:
+        """Takes a row with one empty cell added, which stands for the absent columns."""
+        headings = [simplify(cell) for cell in header]
+        places = [column.places(headings) or [len(header)] for column in self.columns]
+        if len(places) > 1 and all(len(options) == 1 for options in places):
+            get = itemgetter(*(options[0] for options in places))
+            return lambda cells: list(map(str.strip, get(cells)))
+        return lambda cells: [
+            next(filter(None, (cells[place].strip() for place in options)), "")
+            for options in places
+        ]
+
+
+@contextmanager
+def open_table(
+    name: FileName,
+    columns: Sequence[Column],
+    *,
+    chosen: Mapping[str, str | Sequence[str]] | None = None,
+    encoding: str | None = None,
+) -> Iterator[Table]:
+    notes: list[str] = []
+    with open_source(name) as stream:
+        yield Table(sheets_of(stream, encoding, notes), choose(columns, chosen or {}), notes)
+
+
+def read_table(
+    file: FileName,
+    required: Mapping[str, Sequence[str]],
+    optional: Mapping[str, Sequence[str]] | None = None,
+    *,
+    encoding: str | None = None,
+) -> list[dict[str, str]]:
+    """Read any table that ``recency_import`` could, such as a catalogue.
+
+    Both mappings go from a column's name to other headings that it may have. Each row has every
+    name, with the empty string for a missing value.
+    """
+    columns = [Column(name, aliases) for name, aliases in required.items()]
+    columns += [Column(name, aliases, required=False) for name, aliases in (optional or {}).items()]
+    records = []
+    with open_table(file, columns, encoding=encoding) as table:
+        for number, cells in table.rows():
+            if isinstance(cells, BrokenRow):
+                raise FileError(f"line {number}: {cells[0]}.")
+            records.append({column.name: cell for column, cell in zip(columns, cells, strict=True)})
+    return records

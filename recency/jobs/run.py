@@ -1,0 +1,101 @@
+"""Algorithm 2: apply each new event to the lists, exactly once."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from recency.core.events import Events
+from recency.core.moves import VISIT_GAP, Moves
+from recency.core.plan import Planner, moves_of
+from recency.core.tuning import Tuning
+from recency.core.values import OnProgress, ignore_progress, part_of
+from recency.jobs import shards
+from recency.jobs.learning import Learning, make_plan, note_plan, write_changes
+from recency.jobs.rebuild import repair
+from recency.jobs.recording import recorded
+from recency.jobs.tally import Tally
+from recency.models import Progress, Recommender, Run, Shard
+from recency.models.recommender import DEFAULT
+from recency.reports.highlights import refresh_highlights
+from recency.storage.commits import commit, progress_of, progress_rows, retrying, waiting_shards
+from recency.storage.cursor import Cursor
+from recency.storage.events import Log
+from recency.storage.spool import spooled
+
+
+def run(*, recommender: str = DEFAULT, on_progress: OnProgress = ignore_progress) -> Run:
+    """One run, in this process. It stores all its lists and its progress, or nothing."""
+    return _run(Recommender.objects.named(recommender), 1, on_progress)
+
+
+def run_in_shards(recommender: Recommender, count: int, send: Callable[[int], object]) -> Run:
+    """Plan a run here, and ``send`` each shard's id to whoever will call ``run_shard``."""
+    record = _run(recommender, count, ignore_progress)
+    for shard_id in waiting_shards(recommender.pk).values_list("pk", flat=True):
+        send(shard_id)
+    return record
+
+
+def run_shard(shard_id: int) -> None:
+    owner = Recommender.objects.filter(runs__shards=shard_id).first()
+    if (damaged := shards.apply(shard_id)) and owner:
+        repair(owner, damaged)
+
+
+def _run(recommender: Recommender, shard_count: int, on_progress: OnProgress) -> Run:
+    damaged: list[str] = []
+    with recorded(recommender, Run.Kind.RUN) as record:
+        retrying(partial(_attempt, record, shard_count, damaged, on_progress))
+    if damaged:
+        record.note = repair(recommender, damaged).note
+        record.save(update_fields=["note"])
+    refresh_highlights(recommender.pk)
+    return record
+
+
+def _attempt(record: Run, shard_count: int, damaged: list[str], on_progress: OnProgress) -> None:
+    record.refresh_from_db()
+    recommender_id, tuning = record.recommender_id, record.recommender.tuning
+    progress = progress_of(recommender_id)
+    damaged += shards.apply_waiting(recommender_id)
+
+    log, before = Log(recommender_id), Cursor.of(progress)
+    events, after, record.events_applied = log.pending(before, part_of(on_progress, 0, 0.5))
+    if not record.events_applied:
+        progress_rows(recommender_id).filter(version=progress.version).update(**after.fields())
+        record.finish()
+        return
+
+    planner = Planner.from_json(log.items, progress.traffic, progress.trend, progress.sales)
+    plan = make_plan(planner, events, _moves(log, events, progress, tuning), tuning)
+    del events
+    note_plan(record, plan)
+    tally = Tally(recommender_id)
+    tally.count(before, after)
+    committed = commit(progress, **after.fields(), **planner.to_json())
+
+    if shard_count > 1 and len(plan.at):
+        with spooled(shards.split(plan, log.items, shard_count)) as parts, committed:
+            tally.store()
+            for work in parts:
+                Shard.objects.create(run=record, work=work)
+            record.save()
+        return
+    learning = Learning(recommender_id, plan, log.items)
+    with spooled(learning.changes(part_of(on_progress, 0.5, 0.9))) as changes, committed:
+        tally.store()
+        write_changes(record, changes)
+        record.lists_changed, record.newcomers = learning.changed, learning.newcomers
+        record.finish()
+    damaged += learning.damaged
+
+
+def _moves(log: Log, events: Events, progress: Progress, tuning: Tuning) -> Moves:
+    """Visits go on across runs, so organic moves need the applied events just before the new."""
+    if not (tuning.organic and progress.traffic):
+        return moves_of(events, tuning)
+    earlier = log.around(events, Cursor.of(progress), VISIT_GAP)
+    both = Events.join([earlier, events])
+    order = np.argsort(both.at, kind="stable")
+    return moves_of(both.take(order), tuning, fresh=order >= earlier.size)

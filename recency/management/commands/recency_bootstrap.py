@@ -1,0 +1,41 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management import CommandError
+
+from recency.files.scores import read_scores
+from recency.jobs.bootstrap import bootstrap
+from recency.management.base import RecencyCommand, add_table_arguments, table_options
+
+
+class Command(RecencyCommand):
+    help = "Fits the ALS baseline on the log, or takes another recommender's lists."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--from", dest="file", metavar="FILE", help="anchor,item,score rows.")
+        parser.add_argument(
+            "--distances", action="store_true", help="In the file, a lower score is better."
+        )
+        parser.add_argument("--decimal", choices=[".", ","], help="How to read 1,234.")
+        add_table_arguments(parser)
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        scores, distances = None, options["distances"]
+        if options["file"]:
+            scores, notes = read_scores(
+                options["file"],
+                distances=distances,
+                decimal=options["decimal"],
+                **table_options(options),
+            )
+            self.note(*notes)
+        elif any(options[name] for name in ("distances", "decimal", "column", "encoding")):
+            raise CommandError("These options describe a file: give it with --from.")
+        with self.progress("Fitting") as on_progress:
+            refit = bootstrap(
+                recommender=options["recommender"],
+                scores=scores,
+                distances=distances,
+                on_progress=on_progress,
+            )
+        self.stdout.write(f"The baseline has {refit.lists_changed:,} lists. {refit.note}".strip())

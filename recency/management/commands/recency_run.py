@@ -1,0 +1,27 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from recency.jobs.rebuild import rebuild
+from recency.jobs.run import run
+from recency.management.base import RecencyCommand
+
+
+class Command(RecencyCommand):
+    help = "Applies the new events to the lists, in this process."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--rebuild",
+            action="store_true",
+            help="Instead, forget what was learned and learn the applied events again.",
+        )
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        job = rebuild if options["rebuild"] else run
+        with self.progress("Running") as on_progress:
+            record = job(recommender=options["recommender"], on_progress=on_progress)
+        self.stdout.write(
+            f"Applied {record.events_applied:,} events ({record.clicks:,} clicks and moves); "
+            f"{record.lists_changed:,} lists changed."
+        )
+        self.note(record.note)

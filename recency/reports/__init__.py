@@ -1,0 +1,1 @@
+"""What the admin and monitoring show, worked out from the stored totals."""

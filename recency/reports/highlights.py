@@ -1,0 +1,53 @@
+"""The overview's rankings. They read a row per product and day, so a run works them out ahead."""
+
+from datetime import date, timedelta
+from heapq import nlargest, nsmallest
+
+from django.db.models import Q, Sum
+from django.utils import timezone
+
+from recency.models import DailyItem
+from recency.storage import database
+from recency.storage.commits import progress_rows
+
+DAYS = 7
+_LENGTH = 8
+
+
+def today() -> date:
+    return timezone.now().astimezone(timezone.get_default_timezone()).date()
+
+
+def refresh_highlights(recommender_id: int) -> None:
+    """Does nothing unless the day has changed, or a run has counted shelf events."""
+    day = today()
+    known = progress_rows(recommender_id).values_list("highlights", flat=True).get()
+    if known.get("day") == day.isoformat():
+        return
+    this_week = Q(day__gt=day - timedelta(DAYS))
+    sums = (
+        DailyItem.objects.filter(recommender=recommender_id, day__gt=day - timedelta(2 * DAYS))
+        .values_list("item")
+        .annotate(
+            own_clicks=Sum("clicks", filter=this_week, default=0),
+            own_impressions=Sum("impressions", filter=this_week, default=0),
+            times_shown=Sum("shown", filter=this_week, default=0),
+            now=Sum("clicked", filter=this_week, default=0),
+            before=Sum("clicked", filter=~this_week, default=0),
+        )
+    )
+    rows = [(item, *map(int, numbers)) for item, *numbers in database.fetch(sums)]
+    anchors = [(item, clicks, seen) for item, clicks, seen, *_ in rows if clicks or seen]
+    moves = [(item, now, before) for item, *_, now, before in rows]
+
+    def gain(move: tuple[str, int, int]) -> int:
+        return move[1] - move[2]
+
+    highlights = {
+        "day": day.isoformat(),
+        "anchors": nlargest(_LENGTH, anchors, key=lambda anchor: anchor[1:]),
+        "risers": [move for move in nlargest(_LENGTH, moves, key=gain) if gain(move) > 0],
+        "fallers": [move for move in nsmallest(_LENGTH, moves, key=gain) if gain(move) < 0],
+        "shown": sum(row[3] > 0 for row in rows),
+    }
+    progress_rows(recommender_id).update(highlights=highlights)
