@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from recency.core.errors import RecencyError
-    from recency.core.shoppers import SimulatedShop
+    from recency.core.simulation.shoppers import SimulatedShop
     from recency.core.tuning import Tuning
     from recency.files.table import read_table
     from recency.jobs.bootstrap import bootstrap
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "RecencyError": "core.errors",
     "Shelf": "serving.shelves",
-    "SimulatedShop": "core.shoppers",
+    "SimulatedShop": "core.simulation.shoppers",
     "Slot": "serving.shelves",
     "Tuning": "core.tuning",
     "arecommend": "serving.shelves",

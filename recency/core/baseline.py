@@ -53,13 +53,15 @@ def user_items_of(events: Events, item_count: int) -> csr_matrix:
     return user_items
 
 
-def fit_baseline(user_items: csr_matrix, on_progress: OnProgress = ignore_progress) -> Lists:
+def fit_baseline(
+    user_items: csr_matrix, on_progress: OnProgress = ignore_progress, **als: float
+) -> Lists:
     """A list for every item that anybody touched. One with no neighbours gets the most popular."""
     informative = user_items[np.diff(user_items.indptr) > 1]
     modelled = np.flatnonzero(informative.getnnz(axis=0))
     if not len(modelled):
         raise DegenerateFitError("No visitor has events on two different products.")
-    model = fit_als(informative[:, modelled], part_of(on_progress, 0, 0.5))
+    model = fit_als(informative[:, modelled], part_of(on_progress, 0, 0.5), **als)
     if len(modelled) > APPROXIMATE_ABOVE and find_spec("faiss"):
         found, scores = approximate_neighbours(model.item_factors)
     else:
@@ -70,7 +72,12 @@ def fit_baseline(user_items: csr_matrix, on_progress: OnProgress = ignore_progre
     return with_popular(lists, user_items)
 
 
-def fit_als(user_items: csr_matrix, on_progress: OnProgress = ignore_progress) -> Any:
+def fit_als(
+    user_items: csr_matrix,
+    on_progress: OnProgress = ignore_progress,
+    regularization: float = 0.05,
+    confidence: float = 10,
+) -> Any:
     users, items = user_items.shape
     # More factors than the data has dimensions can end in NaN.
     factors = min(64 if items >= 1000 else 32, max(min(users, items) // 2, 1))
@@ -78,7 +85,11 @@ def fit_als(user_items: csr_matrix, on_progress: OnProgress = ignore_progress) -
     scaled = user_items / np.float32(user_items.data.mean())
     with threadpool_limits(1, "blas"):
         model = AlternatingLeastSquares(
-            factors=factors, regularization=0.05, alpha=10, iterations=_ITERATIONS, random_state=0
+            factors=factors,
+            regularization=regularization,
+            alpha=confidence,
+            iterations=_ITERATIONS,
+            random_state=0,
         )
         try:
             model.fit(
@@ -118,6 +129,17 @@ def approximate_neighbours(factors: NDArray[np.float32]) -> Neighbours:
     index.nprobe = 32
     scores, found = index.search(vectors, NEIGHBOURS + 1)
     return found, scores
+
+
+def baseline_of(model: Any, user_items: csr_matrix) -> Lists:
+    """From any fitted ``implicit`` model. What it says of items that nobody touched is noise."""
+    touched = user_items.getnnz(axis=0) > 0
+    anchors = np.flatnonzero(touched)
+    if not len(anchors):
+        return Lists.empty(len(touched))
+    found, scores = exact_neighbours(model, anchors)
+    found = np.where(touched[found], found, NONE)
+    return with_popular(lists_of(anchors, (found, scores), len(touched)), user_items)
 
 
 def lists_of(anchors: Longs, neighbours: Neighbours, item_count: int) -> Lists:

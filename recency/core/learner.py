@@ -33,7 +33,7 @@ class Learner:
         related = UNRELATED
         if filtered:
             clicked = np.unique(moves.anchor[moves.anchor >= 0])
-            rows, items = Lists._make(part[clicked] for part in self.baseline).pairs()
+            rows, items = self.baseline.take(clicked).pairs()
             related = clicked[rows].astype(np.int64), items
         schedule = Schedule.of(plan, self.size, related)
         if self.tuning.spread and not filtered:

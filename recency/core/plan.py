@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from recency.core import clock
 from recency.core.alpha import Three, alphas, click_weights
 from recency.core.blend import TREND_WINDOW
-from recency.core.clock import DAY
 from recency.core.events import NONE, Events, Keys
 from recency.core.jit import compiled
 from recency.core.moves import Moves, organic_moves, shelf_clicks
@@ -38,7 +38,7 @@ class Rule(NamedTuple):
             tuning.adaptive,
             alphas,
             weights,
-            float(tuning.period_days * DAY),
+            float(tuning.period_days * clock.DAY),
             float(tuning.memory),
             float(tuning.epsilon),
             tuning.insertion == Insertion.BOTTOM,
@@ -60,10 +60,16 @@ class Plan(NamedTuple):
     rule: Rule
 
 
-def moves_of(events: Events, tuning: Tuning, fresh: Flags | None = None) -> Moves:
+def moves_of(events: Events, tuning: Tuning, earlier: Events | None = None) -> Moves:
+    """``earlier`` are applied events whose visits may go on in ``events``."""
     if not tuning.organic:
         return shelf_clicks(events)
-    return organic_moves(events, ADAPTIVE_DEPTH if tuning.adaptive else 1, fresh)
+    depth = ADAPTIVE_DEPTH if tuning.adaptive else 1
+    if earlier is None or not earlier.size:
+        return organic_moves(events, depth)
+    both = Events.join([earlier, events])
+    order = np.argsort(both.at, kind="stable")
+    return organic_moves(both.take(order), depth, fresh=order >= earlier.size)
 
 
 @dataclass
@@ -78,6 +84,10 @@ class Planner:
 
     def plan(self, events: Events, moves: Moves, tuning: Tuning) -> Plan:
         """``events`` are the run's new events, in order of time."""
+        # A wrong clock must not age every list, or end the trailing window in the future.
+        if events.size and events.at[-1] > (now := clock.now()):
+            events = events._replace(at=np.minimum(events.at, now))
+            moves = moves._replace(at=np.minimum(moves.at, now))
         direct: slice | Flags = moves.anchor != NONE
         if np.all(direct):
             direct = slice(None)
@@ -102,7 +112,7 @@ class Planner:
 
     def _recent(self, known: dict[int, int], events: Events, kind: Kind) -> dict[int, int]:
         """Step 1 of Algorithm 4: the items with such an event in the trailing window."""
-        since = self.traffic.last - WINDOW_DAYS * DAY
+        since = self.traffic.last - WINDOW_DAYS * clock.DAY
         new = events.take((events.kind == kind) & (events.at >= since))
         recent = {item: at for item, at in known.items() if at >= since}
         for item, at in zip(new.item.tolist(), new.at.tolist(), strict=True):

@@ -1,6 +1,6 @@
 """Many lists in arrays, one to a row."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +51,11 @@ class Lists(NamedTuple):
         """Which places of ``items`` and ``p`` hold an entry."""
         return np.arange(self.items.shape[1]) < self.length[:, None]
 
+    def take(self, rows: Ints | Longs, width: int | None = None) -> "Lists":
+        """A copy of some rows, cut to ``width``."""
+        items, p = self.items[rows, :width], self.p[rows, :width]
+        return Lists(items, p, np.minimum(self.length[rows], items.shape[1]))
+
     def pairs(self) -> tuple[Longs, Ints]:
         """The row and the item of every entry."""
         return np.repeat(np.arange(len(self.length)), self.length), self.items[self.filled]
@@ -69,6 +74,9 @@ class Table(NamedTuple):
         return cls(
             Lists.empty(rows, _WIDTH), np.zeros(rows, np.int64), np.zeros(rows), np.zeros(rows)
         )
+
+    def arrays(self) -> tuple[NDArray[Any], ...]:
+        return *self.lists, self.clicked_at, self.evidence, self.surprise
 
 
 def distances_to_similarities(distances: Floats) -> Floats:

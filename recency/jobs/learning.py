@@ -5,15 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from recency.core import clock
-from recency.core.events import Events, Keys
+from recency.core.events import Keys
 from recency.core.kernel import apply_plan
-from recency.core.moves import Moves
 from recency.core.packing import PackedList, pack
-from recency.core.plan import Plan, Planner
+from recency.core.plan import Plan
 from recency.core.schedule import UNRELATED, Schedule
 from recency.core.table import Lists
-from recency.core.tuning import Tuning
 from recency.core.values import Flags, Ints, Longs, OnProgress, ignore_progress
 from recency.models import AnchorList, BaselineList, Run
 from recency.storage import database
@@ -24,15 +21,6 @@ _LISTS_AT_ONCE = 10_000
 
 Change = tuple[int | None, str, bytes, bytes | None]
 """The id of the row that is replaced, the anchor, the new list and the old one."""
-
-
-def make_plan(planner: Planner, events: Events, moves: Moves, tuning: Tuning) -> Plan:
-    # A wrong clock must not age every list, or end the trailing window in the future.
-    now = clock.now()
-    if events.size and events.at[-1] > now:
-        events = events._replace(at=np.minimum(events.at, now))
-        moves = moves._replace(at=np.minimum(moves.at, now))
-    return planner.plan(events, moves, tuning)
 
 
 def note_plan(run: Run, plan: Plan) -> None:

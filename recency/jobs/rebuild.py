@@ -8,7 +8,7 @@ import numpy as np
 from recency.core.plan import Planner, moves_of
 from recency.core.values import OnProgress, ignore_progress, part_of
 from recency.jobs import shards
-from recency.jobs.learning import Learning, make_plan, note_plan, write_changes
+from recency.jobs.learning import Learning, note_plan, write_changes
 from recency.jobs.recording import recorded
 from recency.models import AnchorList, Progress, Recommender, Run
 from recency.models.recommender import DEFAULT
@@ -64,7 +64,7 @@ def _replay(record: Run, progress: Progress, on_progress: OnProgress) -> tuple[L
     log, tuning = Log(record.recommender_id), record.recommender.tuning
     events = log.whole(Cursor.of(progress), on_progress)
     planner = Planner(log.items)
-    plan = make_plan(planner, events, moves_of(events, tuning), tuning)
+    plan = planner.plan(events, moves_of(events, tuning), tuning)
     record.events_applied = events.size
     note_plan(record, plan)
     return Learning(record.recommender_id, plan, log.items, afresh=True), planner

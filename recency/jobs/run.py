@@ -3,19 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
-from recency.core.events import Events
-from recency.core.moves import VISIT_GAP, Moves
+from recency.core.moves import VISIT_GAP
 from recency.core.plan import Planner, moves_of
-from recency.core.tuning import Tuning
 from recency.core.values import OnProgress, ignore_progress, part_of
 from recency.jobs import shards
-from recency.jobs.learning import Learning, make_plan, note_plan, write_changes
+from recency.jobs.learning import Learning, note_plan, write_changes
 from recency.jobs.rebuild import repair
 from recency.jobs.recording import recorded
 from recency.jobs.tally import Tally
-from recency.models import Progress, Recommender, Run, Shard
+from recency.models import Recommender, Run, Shard
 from recency.models.recommender import DEFAULT
 from recency.reports.highlights import refresh_highlights
 from recency.storage.commits import commit, progress_of, progress_rows, retrying, waiting_shards
@@ -68,7 +64,9 @@ def _attempt(record: Run, shard_count: int, damaged: list[str], on_progress: OnP
         return
 
     planner = Planner.from_json(log.items, progress.traffic, progress.trend, progress.sales)
-    plan = make_plan(planner, events, _moves(log, events, progress, tuning), tuning)
+    # Visits go on across runs, so organic moves need the applied events just before the new.
+    earlier = log.around(events, before, VISIT_GAP) if tuning.organic and progress.traffic else None
+    plan = planner.plan(events, moves_of(events, tuning, earlier), tuning)
     del events
     note_plan(record, plan)
     tally = Tally(recommender_id)
@@ -89,13 +87,3 @@ def _attempt(record: Run, shard_count: int, damaged: list[str], on_progress: OnP
         record.lists_changed, record.newcomers = learning.changed, learning.newcomers
         record.finish()
     damaged += learning.damaged
-
-
-def _moves(log: Log, events: Events, progress: Progress, tuning: Tuning) -> Moves:
-    """Visits go on across runs, so organic moves need the applied events just before the new."""
-    if not (tuning.organic and progress.traffic):
-        return moves_of(events, tuning)
-    earlier = log.around(events, Cursor.of(progress), VISIT_GAP)
-    both = Events.join([earlier, events])
-    order = np.argsort(both.at, kind="stable")
-    return moves_of(both.take(order), tuning, fresh=order >= earlier.size)

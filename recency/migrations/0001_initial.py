@@ -1,9 +1,10 @@
 import django.core.validators
 import django.db.models.deletion
 import django.utils.timezone
+from django.db import migrations, models
+
 import recency.models.fields
 import recency.models.progress
-from django.db import migrations, models
 
 
 class Migration(migrations.Migration):

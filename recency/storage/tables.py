@@ -44,14 +44,12 @@ def from_lists(lists: Lists, rows: Longs, keys: Keys) -> Iterator[PackedList]:
 
 
 def _parts(lists: Lists, rows: Longs, keys: Keys) -> Iterator[tuple[int, bytes, bytes]]:
-    lengths = lists.length[rows]
-    width = int(lengths.max(initial=0))
-    chosen = Lists(lists.items[rows, :width], lists.p[rows, :width], lengths)
+    chosen = lists.take(rows, int(lists.length[rows].max(initial=0)))
     filled = chosen.filled
     names = keys.decode(chosen.items[filled])
     probabilities = chosen.p[filled].astype("<f8").tobytes()
     start = 0
-    for length in lengths.tolist():
+    for length in chosen.length.tolist():
         end = start + length
         yield length, probabilities[8 * start : 8 * end], "\0".join(names[start:end]).encode()
         start = end

@@ -1,0 +1,1 @@
+"""Replaying a log to see how well each method would have foreseen it."""

@@ -1,0 +1,136 @@
+"""Every method on one log: what ``recency_evaluate`` reports."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from math import inf
+from typing import Any
+
+from recency.core.baseline import fit_baseline
+from recency.core.clock import DAY, HOUR
+from recency.core.errors import RecencyError
+from recency.core.evaluation.counting import Counting, Popularity
+from recency.core.evaluation.intervals import gain_of, mean_of
+from recency.core.evaluation.methods import Neighbours, Recency, fit_bm25
+from recency.core.evaluation.replay import DEEPEST, FITS, Fits, Method, Outcome, Replay
+from recency.core.tuning import PRESETS, Tuning
+from recency.core.values import OnProgress, ignore_progress
+
+Settings = Mapping[str, Any]
+
+_HALF_LIVES = [None, 90 * 24, 14 * 24, 48, 6, 1]
+
+
+def _half_life(hours: float | None) -> float:
+    return hours * HOUR if hours else inf
+
+
+def _counting(
+    replay: Replay, trial: bool, steps: int, half_life_hours: float | None = None
+) -> Method:
+    return Counting(replay, None if trial else replay.als, steps, _half_life(half_life_hours))
+
+
+def _popularity(replay: Replay, trial: bool, half_life_hours: float | None) -> Method:
+    return Popularity(replay, _half_life(half_life_hours))
+
+
+def _als(replay: Replay, trial: bool, **settings: Any) -> Method:
+    return Neighbours(Fits(replay, partial(fit_baseline, **settings), 1 if trial else FITS))
+
+
+def _bm25(replay: Replay, trial: bool, **settings: float) -> Method:
+    return Neighbours(Fits(replay, partial(fit_bm25, **settings), 1 if trial else FITS))
+
+
+@dataclass(frozen=True)
+class _Entrant:
+    make: Callable[..., Method]
+    """Takes the replay, whether this is only a trial of its settings, and the settings."""
+    choices: Sequence[Settings] = ({},)
+
+
+def _ours(tuning: Tuning) -> _Entrant:
+    return _Entrant(lambda replay, trial: Recency(replay, tuning))
+
+
+_ENTRANTS = {
+    "popularity": _Entrant(_popularity, [{"half_life_hours": hours} for hours in _HALF_LIVES]),
+    "als": _Entrant(lambda replay, trial: Neighbours(replay.als, refit=False)),
+    "als_refit": _Entrant(lambda replay, trial: Neighbours(replay.als)),
+    "als_tuned": _Entrant(
+        _als,
+        [{"regularization": r, "confidence": c} for r in (0.05, 30) for c in (2, 10, 40)],
+    ),
+    "bm25": _Entrant(_bm25, [{"k1": k1, "b": b} for k1 in (1.2, 100) for b in (0.5, 0.75, 1)]),
+    "counting": _Entrant(_counting, [{"steps": 1}]),
+    "counting_tuned": _Entrant(
+        _counting, [{"steps": 1, "half_life_hours": h} for h in _HALF_LIVES]
+    ),
+    "sequential_rules": _Entrant(_counting, [{"steps": DEEPEST}]),
+    "sequential_rules_tuned": _Entrant(
+        _counting, [{"steps": n, "half_life_hours": h} for n in (DEEPEST, 2) for h in _HALF_LIVES]
+    ),
+    "paper": _ours(replace(PRESETS["paper"], organic=True)),
+    "default": _ours(Tuning()),
+}
+METHODS = (*_ENTRANTS, "current")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    replay: Replay
+    outcomes: dict[str, Outcome]
+    settings: dict[str, Settings]
+
+    def to_json(self) -> dict[str, Any]:
+        visitors, methods = self.replay.visitors, {}
+        for name, outcome in self.outcomes.items():
+            methods[name] = {
+                **mean_of(outcome.hits, visitors).fields("hit_rate"),
+                **mean_of(outcome.reciprocal_ranks, visitors).fields("mrr"),
+                **mean_of(outcome.coverage).fields("coverage"),
+                "settings": self.settings[name],
+            }
+            if default := self.outcomes.get("default"):
+                methods[name] |= gain_of(outcome.hits, default.hits, visitors).fields(
+                    "versus_default"
+                )
+        return {
+            "moves": len(visitors),
+            "interval_days": self.replay.interval / DAY,
+            "methods": methods,
+        }
+
+
+def compare(
+    replay: Replay,
+    current: Tuning,
+    names: Collection[str] = METHODS,
+    on_progress: OnProgress = ignore_progress,
+) -> Comparison:
+    comparison = Comparison(replay, {}, {})
+    entrants = _ENTRANTS | {"current": _ours(current)}
+    try:
+        history = replay.history()
+    except RecencyError:
+        history = None
+    for name in (name for name in METHODS if name in names):
+        entrant = entrants[name]
+        settings = comparison.settings[name] = _tuned(entrant, history)
+        if name == "current" and current == Tuning() and "default" in names:
+            comparison.outcomes[name] = comparison.outcomes["default"]
+        else:
+            comparison.outcomes[name] = replay.score(entrant.make(replay, False, **settings))
+        on_progress(len(comparison.outcomes) / len(names))
+    return comparison
+
+
+def _tuned(entrant: _Entrant, history: Replay | None) -> Settings:
+    """The choice with the best hit rate within the history, which is never scored."""
+    if history is None or len(entrant.choices) == 1:
+        return entrant.choices[0]
+    return max(
+        entrant.choices,
+        key=lambda settings: history.score(entrant.make(history, True, **settings)).hits.mean(),
+    )

@@ -1,0 +1,88 @@
+"""The rivals that count: moves, sequential rules and plain popularity.
+
+Counts are kept as logarithms, with later events weighing more. That ranks as decay would, and
+nothing has to be aged.
+"""
+
+from math import inf
+
+import numpy as np
+
+from recency.core.evaluation.replay import TOP, Fits, Replay, span
+from recency.core.events import NONE
+from recency.core.jit import compiled
+from recency.core.table import Lists
+from recency.core.values import Floats, Ints, Longs
+
+
+class Counting:
+    """Each of a visit's last ``steps`` items counts the next one, by 1 / distance."""
+
+    def __init__(
+        self, replay: Replay, tail: Fits | None, steps: int, half_life: float = inf
+    ) -> None:
+        self.replay, self.tail = replay, tail
+        moves = replay.moves
+        move, distance = np.nonzero(moves.sources[:, :steps] != NONE)
+        pairs = moves.sources[move, distance].astype(np.int64) * replay.size + moves.item[move]
+        pairs, self.pair = np.unique(pairs, return_inverse=True)
+        self.move = move
+        self.weight = (moves.at[move] - moves.at[0]) / half_life - np.log2(distance + 1)
+        self.items = (pairs % replay.size).astype(np.int32)
+        self.starts = np.searchsorted(pairs // replay.size, np.arange(replay.size + 1))
+        self.counts = np.full(len(pairs), -inf)
+        self.baseline = Lists.empty(replay.size)
+
+    def learn(self, start: int, end: int) -> None:
+        moves = span(self.replay.moves, start, end)
+        credits = slice(*np.searchsorted(self.move, [moves.start, moves.stop]))
+        np.logaddexp2.at(self.counts, self.pair[credits], self.weight[credits])
+        if self.tail:
+            self.baseline = self.tail.known_at(end)
+
+    def top(self, anchors: Ints) -> Lists:
+        heads = Lists.empty(len(anchors), TOP)
+        _best(anchors, self.starts, self.items, self.counts, self.baseline, heads)
+        return heads
+
+
+class Popularity:
+    """The same items under every anchor: those with the most events."""
+
+    def __init__(self, replay: Replay, half_life: float = inf) -> None:
+        self.events = replay.events
+        self.weight = (self.events.at - self.events.at[0]) / half_life
+        self.counts = np.full(replay.size, -inf)
+
+    def learn(self, start: int, end: int) -> None:
+        np.logaddexp2.at(self.counts, self.events.item[start:end], self.weight[start:end])
+
+    def top(self, anchors: Ints) -> Lists:
+        best = np.argsort(-self.counts, kind="stable")[: TOP + 1]
+        best = best[self.counts[best] > -inf]
+        own = anchors[:, None] == best
+        items = best[np.argsort(own, axis=1, kind="stable")][:, :TOP].astype(np.int32)
+        length = np.minimum(len(best) - own.sum(axis=1), TOP).astype(np.int32)
+        return Lists(items, np.zeros(items.shape), length)
+
+
+@compiled
+def _best(
+    anchors: Ints, starts: Longs, items: Ints, counts: Floats, tail: Lists, heads: Lists
+) -> None:
+    for row, anchor in enumerate(anchors):
+        best, scores = heads.items[row], heads.p[row]
+        length = 0
+        for pair in range(starts[anchor], starts[anchor + 1]):
+            if counts[pair] > (scores[TOP - 1] if length == TOP else -inf):
+                length = min(length + 1, TOP)
+                place = length - 1
+                while place > 0 and scores[place - 1] < counts[pair]:
+                    best[place], scores[place] = best[place - 1], scores[place - 1]
+                    place -= 1
+                best[place], scores[place] = items[pair], counts[pair]
+        for item in tail.items[anchor, : tail.length[anchor]]:
+            if length < TOP and item not in best[:length]:
+                best[length] = item
+                length += 1
+        heads.length[row] = length

@@ -1,0 +1,58 @@
+"""Our own lists as a method to replay, and the rivals that come from ``implicit``."""
+
+import warnings
+
+import numpy as np
+from implicit.nearest_neighbours import BM25Recommender
+from implicit.utils import ParameterWarning
+from scipy.sparse import csr_matrix
+
+from recency.core.baseline import NEIGHBOURS, lists_of
+from recency.core.evaluation.replay import TOP, Fits, Replay, span
+from recency.core.learner import Learner
+from recency.core.plan import moves_of
+from recency.core.table import Lists
+from recency.core.tuning import Tuning
+from recency.core.values import Ints
+
+
+class Recency:
+    """An installation with this tuning: a run after each interval, and the baseline refitted."""
+
+    def __init__(self, replay: Replay, tuning: Tuning) -> None:
+        self.replay = replay
+        self.learner = Learner(replay.keys, tuning)
+        self.moves = moves_of(replay.events, tuning)
+
+    def learn(self, start: int, end: int) -> None:
+        self.learner.baseline = self.replay.als.known_at(end)
+        events = self.replay.events.take(slice(start, end))
+        self.learner.learn(events, self.moves.take(span(self.moves, start, end)))
+
+    def top(self, anchors: Ints) -> Lists:
+        return self.learner.serve(anchors, TOP)
+
+
+class Neighbours:
+    """A model's nearest neighbours, as of its latest fit or else its first."""
+
+    def __init__(self, fits: Fits, *, refit: bool = True) -> None:
+        self.fits, self.refit = fits, refit
+
+    def learn(self, start: int, end: int) -> None:
+        if self.refit or start == 0:
+            self.lists = self.fits.known_at(end)
+
+    def top(self, anchors: Ints) -> Lists:
+        return self.lists.take(anchors, TOP)
+
+
+def fit_bm25(user_items: csr_matrix, k1: float, b: float) -> Lists:
+    touched = np.flatnonzero(user_items.getnnz(axis=0))
+    model = BM25Recommender(K=NEIGHBOURS + 1, K1=k1, B=b)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ParameterWarning)  # About a matrix of its own making.
+        model.fit(user_items[:, touched].astype(np.float64), show_progress=False)
+    similar = model.similarity.tocoo()
+    anchors, items = touched[similar.row], touched[similar.col]
+    return lists_of(anchors, (items[:, None], similar.data[:, None]), user_items.shape[1])

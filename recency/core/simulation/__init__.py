@@ -1,0 +1,1 @@
+"""Simulated shoppers, and the experiments of the paper's appendices."""

@@ -1,0 +1,75 @@
+import json
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management import CommandError
+
+from recency.core.evaluation.closed_loop import closed_loop
+from recency.core.evaluation.comparison import METHODS, compare
+from recency.management.plots import check_plot, plot_comparison
+from recency.management.replays import ReplayCommand, with_interval
+from recency.models import Recommender
+
+
+class Command(ReplayCommand):
+    help = "Replays a log, and scores our lists and their rivals on the moves that came next."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        super().add_arguments(parser)
+        parser.add_argument(
+            "--method", action="append", choices=METHODS, help="Only this one. May be repeated."
+        )
+        parser.add_argument(
+            "--plot",
+            nargs="?",
+            const="recency-evaluate.png",
+            metavar="FILE",
+            help="Draw over time.",
+        )
+        parser.add_argument(
+            "--closed-loop", action="store_true", help="Count clicks on a shelf of six instead."
+        )
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        if options["closed_loop"] and (options["plot"] or options["method"]):
+            raise CommandError("--closed-loop goes with neither --plot nor --method.")
+        check_plot(options["plot"])
+        recommender = Recommender.objects.named(options["recommender"])
+        replay = self.replay(recommender, options)
+        with self.progress("Replaying") as on_progress:
+            if options["closed_loop"]:
+                result = closed_loop(replay, recommender.tuning, on_progress)
+            else:
+                names = set(options["method"] or METHODS)
+                comparison = compare(replay, recommender.tuning, names, on_progress)
+                result = comparison.to_json()
+        if options["json"]:
+            self.stdout.write(json.dumps(result, indent=2))
+        else:
+            self.stdout.write(
+                f"{result['moves']:,} moves scored, with 95% confidence intervals.\n\n"
+            )
+            self.table((_clicks if options["closed_loop"] else _scores)(result["methods"]))
+        if options["plot"]:
+            plot_comparison(comparison, options["plot"])
+            self.note(f"Drew {options['plot']}.")
+
+
+def _scores(methods: dict[str, Any]) -> list[list[str]]:
+    return [["method", "hit rate", "MRR", "coverage", "settings"]] + [
+        [
+            name,
+            with_interval(figures, "hit_rate"),
+            with_interval(figures, "mrr"),
+            with_interval(figures, "coverage", ".2f"),
+            " ".join(f"{key}={value}" for key, value in figures["settings"].items() if value),
+        ]
+        for name, figures in methods.items()
+    ]
+
+
+def _clicks(methods: dict[str, Any]) -> list[list[str]]:
+    return [["method", "clicks per move", "times ALS"]] + [
+        [name, with_interval(figures, "clicks_per_move"), f"{figures['times_als'] or 0:.2f}"]
+        for name, figures in methods.items()
+    ]

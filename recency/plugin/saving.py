@@ -1,0 +1,83 @@
+"""The saved model: an ``.npz`` of plain arrays, with JSON and the base model's own file as bytes."""
+
+import io
+import json
+import os
+from dataclasses import asdict
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+from implicit import nearest_neighbours
+from implicit.cpu import als, bpr, lmf
+
+from recency.core.events import Events, Keys
+from recency.core.learner import Learner
+from recency.core.plan import Planner
+from recency.core.table import Lists
+from recency.core.tuning import Tuning
+from recency.plugin.arrays import ids_of
+
+_FORMAT = 1
+_BASE_MODELS = {
+    model.__name__: model
+    for model in (
+        als.AlternatingLeastSquares,
+        bpr.BayesianPersonalizedRanking,
+        lmf.LogisticMatrixFactorization,
+        nearest_neighbours.BM25Recommender,
+        nearest_neighbours.CosineRecommender,
+        nearest_neighbours.ItemItemRecommender,
+        nearest_neighbours.TFIDFRecommender,
+    )
+}
+_TABLE = ("items", "p", "length", "clicked_at", "evidence", "surprise")
+
+
+def save(file: Any, base_model: Any, learner: Learner, open_visits: Events) -> None:
+    name = type(base_model).__name__
+    if name not in _BASE_MODELS:
+        raise ValueError(f"Only these base models can be saved: {', '.join(_BASE_MODELS)}")
+    base = io.BytesIO()
+    base_model.save(base)
+    details = {
+        "format": _FORMAT,
+        "base_model": name,
+        "tuning": asdict(learner.tuning),
+        "planner": learner.planner.to_json(),
+    }
+    arrays: dict[str, Any] = {
+        "details": np.frombuffer(json.dumps(details).encode(), np.uint8),
+        "base_model": np.frombuffer(base.getvalue(), np.uint8),
+        **dict(zip(_TABLE, learner.table.arrays(), strict=True)),
+        **{f"baseline_{field}": array for field, array in learner.baseline._asdict().items()},
+        **{f"visit_{field}": array for field, array in open_visits._asdict().items()},
+    }
+    np.savez_compressed(file, **arrays)
+
+
+def load(file: Any) -> tuple[Any, Learner, Events]:
+    if isinstance(file, str | os.PathLike) and not os.fspath(file).endswith(".npz"):
+        file = f"{os.fspath(file)}.npz"  # As NumPy named it.
+    try:
+        with np.load(file, allow_pickle=False) as data:
+            return _restore(data)
+    except (BadZipFile, EOFError, IndexError, KeyError, TypeError) as error:
+        raise ValueError(f"This is not a saved RecencyRecommender: {error}") from error
+
+
+def _restore(data: Any) -> tuple[Any, Learner, Events]:
+    details = json.loads(data["details"].tobytes())
+    if details["format"] != _FORMAT:
+        raise ValueError("This model was saved by a later release of django-recency")
+    keys = Keys(map(str, range(len(data["length"]))))
+    learner = Learner(keys, Tuning(**details["tuning"]))
+    learner.planner = Planner.from_json(keys, **details["planner"])
+    for field, array in zip(_TABLE, learner.table.arrays(), strict=True):
+        array[:] = data[field]
+    learner.baseline = Lists._make(data[f"baseline_{field}"] for field in Lists._fields)
+    for lists in (learner.table.lists, learner.baseline):
+        ids_of("a list", lists.items.ravel(), learner.size)
+        ids_of("a list's length", lists.length, lists.items.shape[1] + 1)
+    base_model = _BASE_MODELS[details["base_model"]].load(io.BytesIO(data["base_model"].tobytes()))
+    return base_model, learner, Events._make(data[f"visit_{field}"] for field in Events._fields)
