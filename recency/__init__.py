@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from recency.core.tuning import Tuning
     from recency.files.table import read_table
     from recency.jobs.bootstrap import bootstrap
+    from recency.jobs.configuring import configure
     from recency.jobs.importing import import_events
-    from recency.jobs.retention import expire_events
+    from recency.jobs.nightly import nightly
+    from recency.jobs.rebuild import rebuild
     from recency.jobs.run import run
     from recency.schedule import beat_schedule
     from recency.serving.shelves import Shelf, Slot, arecommend, recommend
@@ -32,11 +34,13 @@ _MODULES = {
     "arecommend": "serving.shelves",
     "beat_schedule": "schedule",
     "bootstrap": "jobs.bootstrap",
-    "expire_events": "jobs.retention",
+    "configure": "jobs.configuring",
     "forget_visitor": "tracking.erasure",
     "get_list": "storage.lists",
     "import_events": "jobs.importing",
+    "nightly": "jobs.nightly",
     "read_table": "files.table",
+    "rebuild": "jobs.rebuild",
     "recommend": "serving.shelves",
     "record_cart": "tracking.recording",
     "record_purchase": "tracking.recording",
@@ -54,11 +58,13 @@ __all__ = [
     "arecommend",
     "beat_schedule",
     "bootstrap",
-    "expire_events",
+    "configure",
     "forget_visitor",
     "get_list",
     "import_events",
+    "nightly",
     "read_table",
+    "rebuild",
     "recommend",
     "record_cart",
     "record_purchase",

@@ -50,3 +50,7 @@ def product_model() -> type[Model]:
     if not label:
         raise ImproperlyConfigured('Shelves need RECENCY_PRODUCT_MODEL, such as "shop.Product".')
     return apps.get_model(label)
+
+
+def shelf_template() -> str:
+    return str(integration_defaults.get("shelf_template", "recency/shelf.html"))

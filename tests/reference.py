@@ -89,7 +89,7 @@ def adaptive(baseline, moves, tuning, weight_of):
                 trending = trend[-1000:].count(item) / 1000 if distance == 1 else None
                 credit(source, item, day, weight_of(item) / distance, trending)
                 if tuning.organic:
-                    credit(item, source, day, 0.25 / distance)
+                    credit(item, source, day, 0.2 / distance)
         trend.append(item)
 
     head = {item: n / 1000 for item, n in Counter(trend[-1000:]).most_common(50) if n > 1}

@@ -54,14 +54,16 @@ def user_items_of(events: Events, item_count: int) -> csr_matrix:
 
 
 def fit_baseline(
-    user_items: csr_matrix, on_progress: OnProgress = ignore_progress, **als: float
+    user_items: csr_matrix,
+    on_progress: OnProgress = ignore_progress,
+    regularization: float | None = None,
 ) -> Lists:
     """A list for every item that anybody touched. One with no neighbours gets the most popular."""
     informative = user_items[np.diff(user_items.indptr) > 1]
     modelled = np.flatnonzero(informative.getnnz(axis=0))
     if not len(modelled):
         raise DegenerateFitError("No visitor has events on two different products.")
-    model = fit_als(informative[:, modelled], part_of(on_progress, 0, 0.5), **als)
+    model = fit_als(informative[:, modelled], part_of(on_progress, 0, 0.5), regularization)
     if len(modelled) > APPROXIMATE_ABOVE and find_spec("faiss"):
         found, scores = approximate_neighbours(model.item_factors)
     else:
@@ -75,19 +77,21 @@ def fit_baseline(
 def fit_als(
     user_items: csr_matrix,
     on_progress: OnProgress = ignore_progress,
-    regularization: float = 0.05,
-    confidence: float = 10,
+    regularization: float | None = None,
 ) -> Any:
     users, items = user_items.shape
     # More factors than the data has dimensions can end in NaN.
     factors = min(64 if items >= 1000 else 32, max(min(users, items) // 2, 1))
+    if regularization is None:
+        # Strong, or rarely seen items get neighbours by chance; less so where it would erase the data.
+        regularization = min(max(user_items.nnz / 200, 0.05), 30)
     # Relative weights only: a log of nothing but purchases is as certain as one of views.
     scaled = user_items / np.float32(user_items.data.mean())
     with threadpool_limits(1, "blas"):
         model = AlternatingLeastSquares(
             factors=factors,
             regularization=regularization,
-            alpha=confidence,
+            alpha=10,
             iterations=_ITERATIONS,
             random_state=0,
         )

@@ -1,6 +1,6 @@
 """Giving an unproven item a place on a shelf, so that it has a chance to be clicked."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from random import Random
 from typing import TypeVar
 
@@ -8,7 +8,7 @@ Item = TypeVar("Item")
 
 
 def pick_candidate(
-    shelf: Sequence[Item], baseline: Sequence[Item], new: Sequence[Item], random: Random
+    shelf: Container[Item], baseline: Sequence[Item], new: Sequence[Item], random: Random
 ) -> Item | None:
     """The item for the last slot of an exploring shelf: one that the shelf does not show.
 

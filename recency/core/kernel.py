@@ -23,7 +23,7 @@ from recency.core.update import (
 )
 from recency.core.values import Flags, Floats, Ints, Longs
 
-REVERSE_WEIGHT = 0.25
+REVERSE_WEIGHT = 0.2
 """A move from A to B says this much about B's list, as a share of what it says about A's."""
 
 _NEVER = 2**62

@@ -37,7 +37,7 @@ def chunks(values: Iterable[T], size: int) -> Iterator[list[T]]:
 def fetch(values: QuerySet[Any, Any]) -> list[Row]:
     """The rows of a ``values_list``, as the driver gives them."""
     sql, parameters = values.query.get_compiler(alias()).as_sql()
-    return _query(sql, parameters)
+    return query(sql, parameters)
 
 
 def select_in(
@@ -46,19 +46,19 @@ def select_in(
     """The rows whose ``key`` is among any number of ``values``."""
     conditions = "".join(f"{_names([column])} = %s AND " for column in equal)
     for among, parameters in _among(key, values):
-        sql = f"SELECT {_names(columns)} FROM {_table(model)} WHERE {conditions}{among}"
-        yield from _query(sql, [*equal.values(), *parameters])
+        sql = f"SELECT {_names(columns)} FROM {table(model)} WHERE {conditions}{among}"
+        yield from query(sql, [*equal.values(), *parameters])
 
 
 def delete_ids(model: type[Model], ids: Iterable[int]) -> None:
     with connection().cursor() as cursor:
         for among, parameters in _among("id", ids):
-            cursor.execute(f"DELETE FROM {_table(model)} WHERE {among}", parameters)
+            cursor.execute(f"DELETE FROM {table(model)} WHERE {among}", parameters)
 
 
 def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row]) -> None:
     """Adds the rows in their order. Several rows need a transaction around them."""
-    target = f"{_table(model)} ({_names(columns)})"
+    target = f"{table(model)} ({_names(columns)})"
     marks = f"({', '.join(['%s'] * len(columns))})"
     database = connection()
     with database.cursor() as cursor:
@@ -81,7 +81,7 @@ def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row]) -> N
             cursor.executemany(f"INSERT INTO {target} VALUES {marks}", rows)
 
 
-def _query(sql: str, parameters: Sequence[Any]) -> list[Row]:
+def query(sql: str, parameters: Sequence[Any]) -> list[Row]:
     with connection().cursor() as cursor:
         cursor.execute(sql, parameters)
         return list(cursor.fetchall())
@@ -106,7 +106,7 @@ def _copy_type(model: type[Model], column: str) -> str:
     return str(field.db_type(connection()).partition("(")[0])
 
 
-def _table(model: type[Model]) -> str:
+def table(model: type[Model]) -> str:
     return _names([model._meta.db_table])
 
 

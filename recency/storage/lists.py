@@ -25,6 +25,11 @@ class StoredList:
     baseline: Entries
     damaged: bool
 
+    @property
+    def clicked(self) -> frozenset[str]:
+        """The items of the learned list."""
+        return frozenset(item for item, _ in self.learned.entries)
+
     def served(self, trend: Entries, tuning: Tuning) -> Entries:
         return blend_entries(self.anchor, self.learned, self.baseline, trend, tuning)
 

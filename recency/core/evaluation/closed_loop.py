@@ -22,7 +22,7 @@ class _ShelfClicksOnly(Recency):
     def __init__(self, replay: Replay, tuning: Tuning, clicked: Flags) -> None:
         super().__init__(replay, tuning)
         self.clicked = clicked
-        self.learner.baseline = replay.als.known_at(replay.start)
+        self.learner.baseline = replay.baseline.known_at(replay.start)
 
     def learn(self, start: int, end: int) -> None:
         scored = span(self.replay.scored, start, end)
@@ -42,6 +42,7 @@ def closed_loop(
     entrants: dict[str, Tuning | Method] = {
         "als": Neighbours(replay.als, refit=False),
         "als_refit": Neighbours(replay.als),
+        "als_tuned": Neighbours(replay.baseline),
         "paper_shelf_clicks": paper,
         "paper_shelf_clicks_exploring": replace(paper, exploration=1.0),
         "paper_all_moves": replace(paper, organic=True),

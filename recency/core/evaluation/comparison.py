@@ -6,7 +6,6 @@ from functools import partial
 from math import inf
 from typing import Any
 
-from recency.core.baseline import fit_baseline
 from recency.core.clock import DAY, HOUR
 from recency.core.errors import RecencyError
 from recency.core.evaluation.counting import Counting, Popularity
@@ -28,15 +27,11 @@ def _half_life(hours: float | None) -> float:
 def _counting(
     replay: Replay, trial: bool, steps: int, half_life_hours: float | None = None
 ) -> Method:
-    return Counting(replay, None if trial else replay.als, steps, _half_life(half_life_hours))
+    return Counting(replay, None if trial else replay.baseline, steps, _half_life(half_life_hours))
 
 
 def _popularity(replay: Replay, trial: bool, half_life_hours: float | None) -> Method:
     return Popularity(replay, _half_life(half_life_hours))
-
-
-def _als(replay: Replay, trial: bool, **settings: Any) -> Method:
-    return Neighbours(Fits(replay, partial(fit_baseline, **settings), 1 if trial else FITS))
 
 
 def _bm25(replay: Replay, trial: bool, **settings: float) -> Method:
@@ -58,10 +53,7 @@ _ENTRANTS = {
     "popularity": _Entrant(_popularity, [{"half_life_hours": hours} for hours in _HALF_LIVES]),
     "als": _Entrant(lambda replay, trial: Neighbours(replay.als, refit=False)),
     "als_refit": _Entrant(lambda replay, trial: Neighbours(replay.als)),
-    "als_tuned": _Entrant(
-        _als,
-        [{"regularization": r, "confidence": c} for r in (0.05, 30) for c in (2, 10, 40)],
-    ),
+    "als_tuned": _Entrant(lambda replay, trial: Neighbours(replay.baseline)),
     "bm25": _Entrant(_bm25, [{"k1": k1, "b": b} for k1 in (1.2, 100) for b in (0.5, 0.75, 1)]),
     "counting": _Entrant(_counting, [{"steps": 1}]),
     "counting_tuned": _Entrant(

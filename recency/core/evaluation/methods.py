@@ -25,7 +25,7 @@ class Recency:
         self.moves = moves_of(replay.events, tuning)
 
     def learn(self, start: int, end: int) -> None:
-        self.learner.baseline = self.replay.als.known_at(end)
+        self.learner.baseline = self.replay.baseline.known_at(end)
         events = self.replay.events.take(slice(start, end))
         self.learner.learn(events, self.moves.take(span(self.moves, start, end)))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Protocol
 
@@ -96,8 +96,13 @@ class Replay:
         self._known = np.maximum.accumulate(np.maximum(self.events.item, self.events.anchor)) + 1
 
     @cached_property
-    def als(self) -> Fits:
+    def baseline(self) -> Fits:
         return Fits(self, fit_baseline)
+
+    @cached_property
+    def als(self) -> Fits:
+        """ALS as it is commonly run, with hardly any regularisation."""
+        return Fits(self, partial(fit_baseline, regularization=0.05))
 
     @cached_property
     def visitors(self) -> Longs:

@@ -1,0 +1,139 @@
+"""System checks. A project that only uses the commands needs no product model, and gets none."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+from typing import Any
+
+from django.apps import apps
+from django.conf import settings
+from django.core.checks import CheckMessage, Error, Tags, Warning, register
+from django.core.exceptions import FieldDoesNotExist
+from django.urls import NoReverseMatch, reverse
+
+from recency import conf
+from recency.serving.catalogue import key_field
+from recency.storage import database
+
+_Messages = Iterator[CheckMessage]
+
+_NUMBERS = {"RECENCY_PROXY_COUNT": 0, "RECENCY_RETENTION_DAYS": 1, "RECENCY_SHARDS": 1}
+_LOCAL_CACHES = ("LocMemCache", "DummyCache")
+
+
+@register()
+def check_settings(**kwargs: Any) -> list[CheckMessage]:
+    return [*_names(), *_hooks(), *_values(), *_shelves(), *_broker()]
+
+
+@register(Tags.caches, deploy=True)
+def check_cache(**kwargs: Any) -> list[CheckMessage]:
+    backend = str(settings.CACHES.get("default", {}).get("BACKEND", ""))
+    if not (conf.get("RECENCY_PRODUCT_MODEL") and backend.endswith(_LOCAL_CACHES)):
+        return []
+    message = "The default cache is not shared, so each web process counts repeated clicks alone."
+    return [Warning(message, hint="Use Django's RedisCache as the default.", id="recency.W006")]
+
+
+def _names() -> _Messages:
+    for name in dir(settings):
+        if name.startswith("RECENCY_") and name not in conf.DEFAULTS:
+            nearest = get_close_matches(name, conf.DEFAULTS, 1, 0)[0]
+            yield Warning(
+                f"{name} is no setting.", hint=f"Did you mean {nearest}?", id="recency.W001"
+            )
+
+
+def _hooks() -> _Messages:
+    for name in conf.HOOKS:
+        try:
+            cause = (
+                "" if conf.get(name) is None or callable(conf.hook(name)) else "it is no function"
+            )
+        except ImportError as error:
+            cause = str(error)
+        if cause:
+            hint = 'Give a function\'s dotted path, such as "shop.hooks.in_stock".'
+            yield Error(f"{name} cannot be used: {cause}.", hint=hint, id="recency.E001")
+
+
+def _values() -> _Messages:
+    for name, least in _NUMBERS.items():
+        value = conf.get(name)
+        if not (
+            (type(value) is int and value >= least) or (value is None and name != "RECENCY_SHARDS")
+        ):
+            hint = f"Give a whole number, at least {least}."
+            yield Error(f"{name} is {value!r}.", hint=hint, id="recency.E002")
+    token = conf.get("RECENCY_API_TOKEN")
+    if token and not (isinstance(token, str) and len(token) >= 20):
+        hint = "Use at least 20 random characters, as from secrets.token_urlsafe()."
+        yield Error("RECENCY_API_TOKEN is too easy to guess.", hint=hint, id="recency.E003")
+
+
+def _shelves() -> _Messages:
+    label, routed = conf.get("RECENCY_PRODUCT_MODEL"), _is_routed()
+    if not label:
+        if routed:
+            hint = 'Name your model, such as "shop.Product".'
+            yield Warning(
+                "Shelves are empty without RECENCY_PRODUCT_MODEL.", hint=hint, id="recency.W002"
+            )
+        return
+    yield from _product(label)
+    if not routed:
+        hint = 'Add path("recency/", include("recency.urls")) to your URLs.'
+        yield Warning("Clicks cannot be logged without our URLs.", hint=hint, id="recency.W003")
+    if not settings.STATIC_URL:
+        hint = "Set STATIC_URL and serve static files, as django.contrib.staticfiles does."
+        yield Warning("The tracking script cannot be served.", hint=hint, id="recency.W004")
+    yield from _sqlite()
+
+
+def _product(label: Any) -> _Messages:
+    try:
+        model = apps.get_model(label)
+    except (LookupError, ValueError, AttributeError):
+        hint = 'Give an installed model as "app_label.ModelName".'
+        yield Error(f"RECENCY_PRODUCT_MODEL is {label!r}.", hint=hint, id="recency.E004")
+        return
+    try:
+        usable = key_field().concrete and key_field().unique
+    except (FieldDoesNotExist, TypeError):
+        usable = False
+    if not usable:
+        hint = f"Name one unique field of {label}, or leave the setting out for the primary key."
+        yield Error("RECENCY_PRODUCT_KEY is no unique field.", hint=hint, id="recency.E005")
+    if not hasattr(model, "get_absolute_url"):
+        hint = "Add the method, or override the card block of recency/shelf.html."
+        yield Warning(
+            f"{label} has no get_absolute_url() to link to.", hint=hint, id="recency.W005"
+        )
+
+
+def _sqlite() -> _Messages:
+    connection = database.connection()
+    options = connection.settings_dict["OPTIONS"]
+    if connection.vendor == "sqlite" and not (
+        str(options.get("transaction_mode")).upper() in ("IMMEDIATE", "EXCLUSIVE")
+        and "WAL" in str(options.get("init_command")).upper()
+    ):
+        yield Warning(
+            'Under load, SQLite will fail with "database is locked".',
+            hint='Give the database "OPTIONS": {"transaction_mode": "IMMEDIATE", "timeout": 20, '
+            '"init_command": "PRAGMA journal_mode=WAL"}.',
+            id="recency.W007",
+        )
+
+
+def _broker() -> _Messages:
+    eager = getattr(settings, "CELERY_TASK_ALWAYS_EAGER", False)
+    if str(getattr(settings, "CELERY_BROKER_URL", "")).startswith("memory:") and not eager:
+        hint = "Use Redis, or filesystem:// where there is no server."
+        yield Warning("No worker hears of tasks sent to memory://.", hint=hint, id="recency.W008")
+
+
+def _is_routed() -> bool:
+    try:
+        return bool(getattr(settings, "ROOT_URLCONF", None) and reverse("recency:beacon"))
+    except NoReverseMatch:
+        return False

@@ -1,0 +1,1 @@
+"""From stored lists to the products on a shelf."""

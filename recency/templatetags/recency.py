@@ -1,0 +1,121 @@
+"""``{% load recency %}``. No tag here lets an error reach the page."""
+
+from typing import Any
+
+from django import template
+from django.template import Context
+from django.template.base import Parser, Token
+from django.template.library import SimpleNode
+from django.templatetags.static import static
+from django.urls import reverse
+from django.utils.html import format_html
+from django.utils.safestring import SafeString, mark_safe
+
+from recency import conf
+from recency.core.values import SHELF_LENGTH
+from recency.models.recommender import DEFAULT
+from recency.serving.shelves import Shelf, is_several, keyed, recommend
+from recency.serving.tokens import sign
+from recency.storage.shield import shielded
+from recency.tracking.recording import VIEW_RECORDED
+
+register = template.Library()
+_variants = template.Library()
+
+_NOTHING = mark_safe("")
+
+
+@register.tag
+def recommendations(parser: Parser, token: Token) -> SimpleNode:
+    """Renders a shelf; or with ``as name`` gives the products, for markup of your own."""
+    variant = "products" if token.split_contents()[-2:-1] == ["as"] else "shelf"
+    node: SimpleNode = _variants.tags[variant](parser, token)
+    return node
+
+
+@_variants.simple_tag(takes_context=True, name="products")
+def _products(
+    context: Context, anchors: object, count: int = SHELF_LENGTH, recommender: str = DEFAULT
+) -> Shelf:
+    return recommend(anchors, request=_request(context), count=count, recommender=recommender)
+
+
+@_variants.simple_tag(takes_context=True, name="shelf")
+def _shelf(
+    context: Context,
+    anchors: object,
+    count: int = SHELF_LENGTH,
+    recommender: str = DEFAULT,
+    title: str = "",
+    view: bool = True,
+    deferred: bool = False,
+) -> SafeString:
+    with shielded("render a shelf"):
+        view = view and not is_several(anchors)
+        if is_several(anchors):
+            anchors = list(keyed(anchors).values())  # It may be an iterator, and is read twice.
+        shelf = _products(context, anchors, count, recommender)
+        values = {"shelf": shelf, "title": title, "view": view, "loaded_later": False}
+        name = conf.shelf_template()
+        if deferred:
+            wanted = [
+                list(keyed(anchors)),
+                count,
+                recommender,
+                str(title),
+                _reports_view(context, view),
+            ]
+            values["url"] = reverse("recency:shelf", query={"for": sign("deferred", wanted)})
+            values["shelf_template"], name = name, "recency/deferred.html"
+        # The page's own context: its processors have run already, and a host's card may need them.
+        with context.push(values):
+            return context.template.engine.get_template(name).render(context)  # type: ignore[union-attr]
+    return _NOTHING
+
+
+@register.simple_tag
+def recency_link(shelf: object, product: object) -> SafeString:
+    """The attributes for a product's link, or for an element around its links."""
+    for slot in shelf.slots if isinstance(shelf, Shelf) else ():
+        if slot.product == product:
+            attributes = 'data-recency-shelf="{}" data-recency-position="{}"'
+            return format_html(attributes, shelf.token, slot.position)  # type: ignore[attr-defined]
+    return _NOTHING
+
+
+@register.simple_tag(takes_context=True)
+def recency_script(context: Context, shelf: object = None, view: bool = True) -> SafeString:
+    """Loads the tracking script. Given a product page's shelf, it also reports the page's view."""
+    with shielded("load the tracking script"):
+        token = shelf.token if isinstance(shelf, Shelf) and _reports_view(context, view) else ""
+        return format_html(
+            '<script defer src="{}" data-recency-beacon="{}"{}{}></script>',
+            static("recency/shelf.js"),
+            reverse("recency:beacon"),
+            format_html(' data-recency-view="{}"', token) if token else "",
+            _nonce(context),
+        )
+    return _NOTHING
+
+
+@register.simple_tag(takes_context=True)
+def recency_style(context: Context) -> SafeString:
+    """Loads the stock shelf's style sheet."""
+    with shielded("load the shelf's style sheet"):
+        link = '<link rel="stylesheet" href="{}"{}>'
+        return format_html(link, static("recency/shelf.css"), _nonce(context))
+    return _NOTHING
+
+
+def _request(context: Context) -> Any:
+    return getattr(context, "request", None) or context.get("request")
+
+
+def _reports_view(context: Context, view: bool) -> bool:
+    return bool(view) and VIEW_RECORDED not in getattr(_request(context), "META", {})
+
+
+def _nonce(context: Context) -> str:
+    """Django's own, or django-csp's."""
+    nonce = context.get("csp_nonce", getattr(_request(context), "csp_nonce", None))
+    return "" if nonce is None else format_html(' nonce="{}"', nonce)

@@ -1,0 +1,1 @@
+"""From what shoppers do to events in the log."""
