@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from recency.core.events import Keys
-from recency.core.kernel import apply_plan
+from recency.core.kernel import REVERSE_WEIGHT, apply_plan
 from recency.core.packing import PackedList, pack
 from recency.core.plan import Plan
 from recency.core.schedule import UNRELATED, Schedule
@@ -24,7 +24,11 @@ Change = tuple[int | None, str, bytes, bytes | None]
 
 
 def note_plan(run: Run, plan: Plan) -> None:
-    run.clicks = int(np.count_nonzero(plan.sources[:, 0] >= 0))
+    credits = np.count_nonzero(plan.sources >= 0, axis=0).tolist()
+    run.clicks = credits[0]
+    run.weight = sum(count / distance for distance, count in enumerate(credits, 1))
+    if len(credits) > 1:
+        run.weight *= 1 + REVERSE_WEIGHT
     run.alpha_click, run.alpha_cart, run.alpha_purchase = plan.rule.alphas
 
 

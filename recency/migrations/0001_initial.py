@@ -406,6 +406,12 @@ class Migration(migrations.Migration):
                         default=0, verbose_name="of which on products new to their list"
                     ),
                 ),
+                (
+                    "weight",
+                    models.FloatField(
+                        default=0, help_text="The evidence that the clicks gave all lists."
+                    ),
+                ),
                 ("lists_changed", models.BigIntegerField(default=0, verbose_name="lists changed")),
                 ("alpha_click", models.FloatField(null=True, verbose_name="click alpha")),
                 ("alpha_cart", models.FloatField(null=True, verbose_name="cart alpha")),
@@ -426,7 +432,7 @@ class Migration(migrations.Migration):
                 "verbose_name": "run",
                 "verbose_name_plural": "runs",
                 "ordering": ["-pk"],
-                "default_permissions": ("add", "view"),
+                "default_permissions": ("view",),
             },
         ),
         migrations.CreateModel(

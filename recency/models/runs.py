@@ -26,6 +26,7 @@ class Run(models.Model):
     events_applied = models.BigIntegerField(_("events applied"), default=0)
     clicks = models.BigIntegerField(_("clicks and moves"), default=0)
     newcomers = models.BigIntegerField(_("of which on products new to their list"), default=0)
+    weight = models.FloatField(default=0, help_text="The evidence that the clicks gave all lists.")
     lists_changed = models.BigIntegerField(_("lists changed"), default=0)
     alpha_click = models.FloatField(_("click alpha"), null=True)
     alpha_cart = models.FloatField(_("cart alpha"), null=True)
@@ -35,7 +36,7 @@ class Run(models.Model):
 
     class Meta:
         ordering = ["-pk"]
-        default_permissions = ("add", "view")
+        default_permissions = ("view",)
         verbose_name = _("run")
         verbose_name_plural = _("runs")
 

@@ -14,6 +14,10 @@ from recency.files.keys import checked_key
 Products = QuerySet[Any]
 
 
+def is_configured() -> bool:
+    return bool(conf.get("RECENCY_PRODUCT_MODEL"))
+
+
 def key_field() -> "Field[Any, Any]":
     options, name = conf.product_model()._meta, conf.get("RECENCY_PRODUCT_KEY")
     field: Any = options.pk if name == "pk" else options.get_field(name)

@@ -58,7 +58,7 @@ class Shop:
                 keys[stored.anchor]: (
                     stored.served(self.trend, self.tuning),
                     stored.baseline,
-                    stored.clicked,
+                    stored.clicked(self.tuning),
                     [tuple(rule) for rule in rules[stored.anchor]],
                 )
                 for stored in read_lists(self.recommender_id, absent)

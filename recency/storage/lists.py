@@ -25,10 +25,19 @@ class StoredList:
     baseline: Entries
     damaged: bool
 
-    @property
-    def clicked(self) -> frozenset[str]:
-        """The items of the learned list."""
-        return frozenset(item for item, _ in self.learned.entries)
+    def clicked(self, tuning: Tuning) -> frozenset[str]:
+        """The items that owe their place to clicks.
+
+        Under the paper's rule a list starts as a copy of the baseline. The entries that nobody
+        clicked have shrunk alike since then, and more than any other.
+        """
+        learned = dict(self.learned.entries)
+        kept = {item: learned[item] / p for item, p in self.baseline if item in learned}
+        least = min(kept.values(), default=0) * (1 + 1e-9)
+        idle = {item for item, share in kept.items() if share <= least}
+        return frozenset(
+            learned.keys() - (idle if len(idle) > 1 and not tuning.adaptive else set())
+        )
 
     def served(self, trend: Entries, tuning: Tuning) -> Entries:
         return blend_entries(self.anchor, self.learned, self.baseline, trend, tuning)

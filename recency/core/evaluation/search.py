@@ -25,9 +25,16 @@ _SEARCHES = [
 ]
 
 
-def try_tuning(replay: Replay, current: Tuning, proposed: Tuning, skip: int = 0) -> dict[str, Any]:
+def try_tuning(
+    replay: Replay,
+    current: Tuning,
+    proposed: Tuning,
+    skip: int = 0,
+    on_progress: OnProgress = ignore_progress,
+) -> dict[str, Any]:
     """Both tunings on the scored moves after the first ``skip``, and the verdict."""
     old = replay.score(Recency(replay, current))
+    on_progress(0.6)
     new = old if proposed == current else replay.score(Recency(replay, proposed))
     visitors = replay.visitors[skip:]
     hits = gain_of(new.hits[skip:], old.hits[skip:], visitors)
@@ -36,6 +43,7 @@ def try_tuning(replay: Replay, current: Tuning, proposed: Tuning, skip: int = 0)
     return {
         "moves": len(visitors),
         "verdict": verdict,
+        "preset": "adaptive" if proposed.adaptive else "paper",
         **{
             name: {
                 "hit_rate": float(outcome.hits[skip:].mean()),
@@ -69,6 +77,4 @@ def find_best(
         for axis in axes:
             best = max([best, *(replace(best, **change) for change in axis)], key=score)
         finalists.append(best)
-    best = max(finalists, key=score)
-    result = try_tuning(replay, current, best, skip=earlier)
-    return result | {"preset": "adaptive" if best.adaptive else "paper"}
+    return try_tuning(replay, current, max(finalists, key=score), skip=earlier)

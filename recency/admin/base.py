@@ -1,0 +1,67 @@
+"""What our admin pages share."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.db.models import Model
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404
+from django.template.response import TemplateResponse
+from django.urls import URLPattern, path, reverse
+
+from recency.models import Recommender
+
+if TYPE_CHECKING:
+    _ModelAdmin = admin.ModelAdmin[Any]
+else:
+    _ModelAdmin = admin.ModelAdmin
+
+
+class RecencyAdmin(_ModelAdmin):
+    class Media:
+        css = {"all": ["recency/admin.css"]}
+
+    def route(self, pattern: str, view: Callable[..., HttpResponse], name: str) -> URLPattern:
+        return path(pattern, self.admin_site.admin_view(view), name=f"recency_{name}")
+
+    def url(self, name: str, *args: object, **query: Any) -> str:
+        return reverse(
+            f"admin:recency_{name}", args=args, query=query, current_app=self.admin_site.name
+        )
+
+    def page(
+        self, request: HttpRequest, template: str, title: object, **context: Any
+    ) -> TemplateResponse:
+        request.current_app = self.admin_site.name
+        shared = {**self.admin_site.each_context(request), "opts": self.opts, "title": title}
+        return TemplateResponse(request, f"admin/recency/{template}", shared | context)
+
+    def chosen_recommender(self, request: HttpRequest) -> Recommender:
+        """The one that the query names; else the default, or in a project without one the first."""
+        if name := request.GET.get("recommender"):
+            return get_object_or_404(Recommender, name=name.replace("\0", ""))
+        known = Recommender.objects.all()
+        return known.filter(name="default").first() or known.first() or Recommender.objects.named()
+
+    def brief_deletion(
+        self, objs: Any, what: object
+    ) -> tuple[list[Any], dict[str, int], set[str], list[str]]:
+        """For ``get_deleted_objects``, whose own answer would name millions of rows."""
+        rows: list[Model] = list(objs)
+        listed = [part for row in rows for part in (str(row), [what])]
+        return listed, {str(self.opts.verbose_name_plural): len(rows)}, set(), []
+
+
+class ReadOnlyAdmin(RecencyAdmin):
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: object = None) -> bool:
+        return False
+
+
+def require(allowed: bool) -> None:
+    if not allowed:
+        raise PermissionDenied

@@ -1,0 +1,44 @@
+"""The history of runs."""
+
+from django.contrib import admin
+from django.http import HttpRequest
+from django.utils.formats import number_format
+from django.utils.text import Truncator
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from recency.admin.base import ReadOnlyAdmin
+from recency.models import Run
+
+
+@admin.register(Run)
+class RunAdmin(ReadOnlyAdmin):
+    list_display = [
+        "started_at", "kind", "went_well", "events_applied", "lists_changed", "alphas", "seconds",
+        "remark",
+    ]  # fmt: skip
+    list_filter = ["status", "kind", "recommender"]
+    fields = [
+        "recommender", "kind", "status", "started_at", "seconds", "events_applied", "clicks",
+        "newcomers", "lists_changed", "alphas", "note", "error",
+    ]  # fmt: skip
+
+    def has_change_permission(self, request: HttpRequest, obj: object = None) -> bool:
+        return False
+
+    @admin.display(description=_("done"), boolean=True, ordering="status")
+    def went_well(self, run: Run) -> bool | None:
+        return None if run.status == Run.Status.RUNNING else run.status == Run.Status.DONE
+
+    @admin.display(description=_("alpha: click, cart, check-out"))
+    def alphas(self, run: Run) -> str | None:
+        values = run.alpha_click, run.alpha_cart, run.alpha_purchase
+        return " · ".join(number_format(round(value, 4), 4) for value in values if value) or None
+
+    @admin.display(description=_("seconds"), ordering="duration")
+    def seconds(self, run: Run) -> str | None:
+        return None if run.duration is None else number_format(run.duration.total_seconds(), 2)
+
+    @admin.display(description=_("error or note"))
+    def remark(self, run: Run) -> str:
+        return Truncator(gettext(run.error) if run.error else run.note).chars(120)

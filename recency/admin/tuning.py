@@ -1,0 +1,106 @@
+"""The tuning page."""
+
+from dataclasses import asdict
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import URLPattern
+from django.utils.translation import gettext_lazy as _
+
+from recency.admin.base import require
+from recency.admin.decay import decay_context
+from recency.admin.jobs import JobsAdmin, describe_changes
+from recency.core.tuning import FIELDS_OF_RULE, PRESETS, TUNING_FIELDS
+from recency.jobs.dispatch import request_job
+from recency.models import Job, Recommender
+
+
+class TuningForm(forms.ModelForm):  # type: ignore[type-arg]
+    class Meta:
+        model = Recommender
+        fields = ["preset", *TUNING_FIELDS]
+
+    def clean(self) -> dict[str, Any] | None:
+        # The page's script fills in a preset as it is chosen. Without it, that happens here.
+        if self.changed_data == ["preset"] and "preset" in self.cleaned_data:
+            self.cleaned_data |= asdict(PRESETS[self.cleaned_data["preset"]])
+        return super().clean()
+
+
+@admin.register(Recommender)
+class RecommenderAdmin(JobsAdmin):
+    form = TuningForm
+    list_display = ["name", "preset", "alpha_rule", "organic"]
+    fieldsets = [
+        (None, {"fields": ["name", "preset"]}),
+        (
+            _("How fast lists change"),
+            {"fields": ["alpha_rule", "alpha", "half_life_clicks", "period_days", "memory"]},
+        ),
+        (
+            _("What enters and leaves"),
+            {"fields": ["organic", "insertion", "epsilon", "exploration"]},
+        ),
+        (
+            _("The paper's enhancements"),
+            {"fields": ["spread", "spread_related_only", "spread_strength", "weigh_purchases"]},
+        ),
+    ]
+
+    class Media:
+        js = ["recency/tuning.js"]
+
+    def get_urls(self) -> list[URLPattern]:
+        return [self.route("<int:pk>/decay/", self.decay, "decay"), *super().get_urls()]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return ["name"] if obj else []  # Templates and cron jobs go by it.
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        return self.brief_deletion(objs, _("All its events, lists, runs, rules and A/B tests"))
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+        self.chosen_recommender(request)  # Makes the default one, on a new installation.
+        return super().changelist_view(request, extra_context)
+
+    def change_view(
+        self, request: HttpRequest, object_id: str, form_url: str = "", extra_context: Any = None
+    ) -> HttpResponse:
+        if "_try" in request.POST and (current := self.get_object(request, object_id)):
+            require(self.has_change_permission(request, current))
+            form = TuningForm(request.POST, instance=current)
+            if form.is_valid():  # Otherwise the usual page shows why not.
+                job = request_job(current, Job.Kind.TRY, asdict(form.instance.tuning))
+                return redirect(self.url("job", job.pk))
+        return super().change_view(request, object_id, form_url, extra_context)
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
+    ) -> HttpResponse:
+        presets = {name: asdict(tuning) for name, tuning in PRESETS.items()}
+        context["tuning_data"] = {"presets": presets, "fieldsOfRule": FIELDS_OF_RULE}
+        if saved := kwargs.get("obj"):
+            context |= decay_context(Recommender.objects.get(pk=saved.pk))
+        return super().render_change_form(request, context, *args, **kwargs)
+
+    def decay(self, request: HttpRequest, pk: int) -> HttpResponse:
+        """The panel beside the form, for values that are not saved yet."""
+        require(self.has_view_permission(request))
+        form = TuningForm(request.GET, instance=get_object_or_404(Recommender, pk=pk))
+        context = decay_context(form.instance) if form.is_valid() else {"form": form}
+        return self.page(request, "recommender/decay.html", "", **context)
+
+    def save_model(self, request: HttpRequest, obj: Recommender, form: Any, change: bool) -> None:
+        if change:
+            form.changes = describe_changes(Recommender.objects.get(pk=obj.pk), obj)
+        super().save_model(request, obj, form, change)
+
+    def construct_change_message(
+        self, request: HttpRequest, form: Any, formsets: Any, add: bool = False
+    ) -> Any:
+        return getattr(form, "changes", "") or super().construct_change_message(
+            request, form, formsets, add
+        )

@@ -1,0 +1,41 @@
+"""The overview's sums, from the daily totals alone."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from django.db.models import Sum
+
+from recency.models import DailyTotal
+from recency.models.totals import WHOLE_SHELF
+from recency.reports.highlights import today
+
+_COUNTS = ("impressions", "clicks", "carts", "purchases")
+
+
+@dataclass(frozen=True)
+class Counts:
+    impressions: int = 0
+    clicks: int = 0
+    carts: int = 0
+    purchases: int = 0
+
+    @property
+    def click_percent(self) -> float | None:
+        return 100 * self.clicks / self.impressions if self.impressions else None
+
+
+@dataclass(frozen=True)
+class Totals:
+    whole: Counts
+    by_day: dict[date, Counts]
+    by_position: dict[int, Counts]
+
+
+def totals_of(recommender_id: int, days: int) -> Totals:
+    span = [today() - timedelta(back) for back in reversed(range(days))]
+    rows = DailyTotal.objects.filter(recommender=recommender_id, day__range=(span[0], span[-1]))
+    daily = rows.filter(position=WHOLE_SHELF).values_list("day", *_COUNTS)
+    sums = rows.values_list("position").annotate(*map(Sum, _COUNTS)).order_by("position")
+    by_position = {position: Counts(*counts) for position, *counts in sums}
+    by_day = dict.fromkeys(span, Counts()) | {day: Counts(*counts) for day, *counts in daily}
+    return Totals(by_position.pop(WHOLE_SHELF, Counts()), by_day, by_position)
