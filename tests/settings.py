@@ -2,7 +2,6 @@
 
 import os
 import tempfile
-from importlib.util import find_spec
 from pathlib import Path
 
 import environ
@@ -28,8 +27,6 @@ INSTALLED_APPS = [
     "recency",
     "tests.shop",
 ]
-if find_spec("storefront_demo.shop") if find_spec("storefront_demo") else False:
-    INSTALLED_APPS.append("storefront_demo.shop")
 
 MIDDLEWARE = [
     "django.contrib.sessions.middleware.SessionMiddleware",

@@ -1,0 +1,65 @@
+from decimal import Decimal
+from types import SimpleNamespace
+
+from django.db import models
+from django.urls import reverse
+
+
+class Category(models.Model):
+    name = models.CharField(max_length=100, unique=True)
+
+    class Meta:
+        ordering = ["pk"]
+        verbose_name_plural = "categories"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("shop:category", args=[self.pk])
+
+
+class Product(models.Model):
+    sku = models.CharField("SKU", max_length=255, unique=True)
+    name = models.CharField(max_length=255)
+    category = models.ForeignKey(Category, models.CASCADE, related_name="products")
+    description = models.TextField(blank=True)
+    price = models.DecimalField(max_digits=10, decimal_places=2)
+    stock = models.PositiveIntegerField(default=0)
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("shop:product", args=[self.pk])
+
+    @property
+    def image(self) -> SimpleNamespace:
+        """Drawn on request, and shaped like an ImageField's file."""
+        return SimpleNamespace(url=f"{self.get_absolute_url()}picture.svg")
+
+
+class Order(models.Model):
+    name = models.CharField("full name", max_length=200)
+    address = models.TextField("delivery address")
+    placed_at = models.DateTimeField(auto_now_add=True)
+
+    def __str__(self) -> str:
+        return f"Order {self.pk}"
+
+
+class OrderLine(models.Model):
+    order = models.ForeignKey(Order, models.CASCADE, related_name="lines")
+    product = models.ForeignKey(Product, models.PROTECT)
+    quantity = models.PositiveIntegerField()
+    price = models.DecimalField(max_digits=10, decimal_places=2)
+
+    def __str__(self) -> str:
+        return f"{self.quantity} of {self.product}"
+
+    @property
+    def total(self) -> Decimal:
+        return self.quantity * self.price

@@ -1,0 +1,12 @@
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+
+from storefront_demo.shop.cart import Cart
+from storefront_demo.shop.models import Category
+
+
+def page(request: HttpRequest, template: str, **context: Any) -> HttpResponse:
+    shared = {"categories": Category.objects.all(), "cart_size": len(Cart(request))}
+    return render(request, f"shop/{template}.html", shared | context)

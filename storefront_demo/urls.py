@@ -1,0 +1,25 @@
+from django.contrib import admin
+from django.urls import include, path
+
+from storefront_demo.shop.views import browsing, buying, panel
+
+shop_patterns = [
+    path("", browsing.home, name="home"),
+    path("search/", browsing.search, name="search"),
+    path("category/<int:pk>/", browsing.category, name="category"),
+    path("product/<int:pk>/", browsing.product, name="product"),
+    path("product/<int:pk>/picture.svg", browsing.picture, name="picture"),
+    path("product/<int:pk>/add/", buying.add, name="add"),
+    path("product/<int:pk>/remove/", buying.remove, name="remove"),
+    path("product/<int:pk>/wave/", panel.wave, name="wave"),
+    path("product/<int:pk>/run/", panel.run_now, name="run"),
+    path("cart/", buying.cart, name="cart"),
+    path("checkout/", buying.checkout, name="checkout"),
+    path("thanks/", buying.thanks, name="thanks"),
+]
+
+urlpatterns = [
+    path("", include((shop_patterns, "shop"))),
+    path("admin/", admin.site.urls),
+    path("recency/", include("recency.urls")),
+]
