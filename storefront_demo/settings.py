@@ -101,7 +101,7 @@ if REDIS_URL := env.str("REDIS_URL", "") if DEMO else env.str("REDIS_URL"):
     }
 else:
     (DEMO_DIR / "queue").mkdir(exist_ok=True)
-    CELERY_BROKER_URL = "filesystem://"
+    CELERY_BROKER_URL = "filesystem://localhost"
     CELERY_BROKER_TRANSPORT_OPTIONS = {
         "data_folder_in": str(DEMO_DIR / "queue"),
         "data_folder_out": str(DEMO_DIR / "queue"),

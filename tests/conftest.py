@@ -1,10 +1,17 @@
 import os
 import shutil
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
-from django.core.cache import cache
 from hypothesis import settings as hypothesis_settings
+
+from recency.models import Recommender
+from recency.storage import caching
+from recency.tracking import guard
+from tests.making import BROWSER
+from tests.processes import RedisServer
+from tests.shop.models import Product
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None
@@ -13,15 +20,44 @@ hypothesis_settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def _empty_cache():
-    cache.clear()
+def _fresh_caches(settings, monkeypatch):
+    settings.CACHES = {"default": {**settings.CACHES["default"], "KEY_PREFIX": uuid4().hex}}
+    caching.stand_in.clear()
+    monkeypatch.setattr(caching, "_retry_at", 0.0)
+    guard.rate_limit.counts.clear()
+
+
+@pytest.fixture(autouse=True)
+def _no_swallowed_errors(request, caplog):
+    """Shelves and tracking log their failures, where a test would otherwise pass over them."""
+    yield
+    if not request.node.get_closest_marker("logs_errors"):
+        records = [record for record in caplog.get_records("call") if record.name == "recency"]
+        assert not records, caplog.handler.format(records[0])
 
 
 @pytest.fixture
 def recommender(db):
-    from recency.models import Recommender
+    """Does not explore, so that its shelves are certain."""
+    return Recommender.objects.create(name="default", exploration=0)
 
-    return Recommender.objects.named()
+
+@pytest.fixture
+def products(recommender):
+    """Products 1 to 20, by number."""
+    rows = [Product(pk=n, name=f"Product {n}", category="ab"[n % 2]) for n in range(1, 21)]
+    return {product.pk: product for product in Product.objects.bulk_create(rows)}
+
+
+@pytest.fixture
+def redis_server(tmp_path):
+    """A server of the test's own, which it may stop and flush."""
+    if not shutil.which("redis-server"):
+        pytest.skip("redis-server is not on the PATH")
+    server = RedisServer(tmp_path)
+    server.start()
+    yield server
+    server.stop()
 
 
 @pytest.fixture(scope="session")
@@ -45,3 +81,15 @@ def browser():
         browser = driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])
         yield browser
         browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    context = browser.new_context(user_agent=BROWSER, viewport={"width": 1200, "height": 700})
+    context.set_default_timeout(30_000)
+    page = context.new_page()
+    errors = []
+    page.on("pageerror", errors.append)
+    yield page
+    context.close()
+    assert not errors

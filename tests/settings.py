@@ -70,3 +70,4 @@ if REDIS_URL:
     }
 
 RECENCY_PRODUCT_MODEL = "testshop.Product"
+RECENCY_SHARDS = env.int("SHARDS", 1)

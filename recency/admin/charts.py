@@ -28,8 +28,8 @@ def bars(labels: Sequence[object], series: Series, unit: str = "") -> SafeString
 
 def curve(labels: Sequence[str], percents: Sequence[float], name: str) -> SafeString:
     chart = _chart("Line", {name: percents}, "%", show_dots=False, fill=True)
-    chart.x_labels = list(labels)
-    chart.x_labels_major_count, chart.show_minor_x_labels = 5, False
+    every = (len(labels) - 1) // 4
+    chart.x_labels = ["" if index % every else label for index, label in enumerate(labels)]
     chart.y_labels = [0, 25, 50, 75, 100]
     return _svg(chart)
 

@@ -14,13 +14,14 @@ from recency.models import Run
 @admin.register(Run)
 class RunAdmin(ReadOnlyAdmin):
     list_display = [
-        "started_at", "kind", "went_well", "events_applied", "lists_changed", "alphas", "seconds",
+        "started_at", "kind", "went_well", "events", "lists", "alphas", "seconds",
         "remark",
     ]  # fmt: skip
     list_filter = ["status", "kind", "recommender"]
     fields = [
         "recommender", "kind", "status", "started_at", "seconds", "events_applied", "clicks",
-        "newcomers", "lists_changed", "alphas", "note", "error",
+        "newcomers", "lists_changed",
+        "alpha_click", "alpha_cart", "alpha_purchase", "note", "error",
     ]  # fmt: skip
 
     def has_change_permission(self, request: HttpRequest, obj: object = None) -> bool:
@@ -30,7 +31,15 @@ class RunAdmin(ReadOnlyAdmin):
     def went_well(self, run: Run) -> bool | None:
         return None if run.status == Run.Status.RUNNING else run.status == Run.Status.DONE
 
-    @admin.display(description=_("alpha: click, cart, check-out"))
+    @admin.display(description=_("events"), ordering="events_applied")
+    def events(self, run: Run) -> str:
+        return number_format(run.events_applied, force_grouping=True)
+
+    @admin.display(description=_("lists"), ordering="lists_changed")
+    def lists(self, run: Run) -> str:
+        return number_format(run.lists_changed, force_grouping=True)
+
+    @admin.display(description=_("alphas"))
     def alphas(self, run: Run) -> str | None:
         values = run.alpha_click, run.alpha_cart, run.alpha_purchase
         return " · ".join(number_format(round(value, 4), 4) for value in values if value) or None

@@ -33,7 +33,7 @@ class Decay:
     alpha: float
     half_life_clicks: float
     period_days: float
-    """These three say the same: what alpha alone does at the click rate."""
+    """Under the paper's rules these three say the same: what alpha alone does."""
     days: float
     """Until an idle product has lost half, all things counted."""
     bounded: bool
@@ -57,10 +57,11 @@ def decay_of(tuning: Tuning, pace: Pace) -> Decay:
     half = float(np.interp(log(2), loss, days))
     shown = np.linspace(0, 4 * half, 41)
     asked = alpha_from_half_life(tuning.period_days * pace.click_rate)
+    clicks = half * pace.click_rate if tuning.adaptive else half_life_from_alpha(alpha)
     return Decay(
         alpha=alpha,
-        half_life_clicks=half_life_from_alpha(alpha),
-        period_days=half_life_from_alpha(alpha) / pace.click_rate,
+        half_life_clicks=clicks,
+        period_days=clicks / pace.click_rate,
         days=half,
         bounded=tuning.alpha_rule == AlphaRule.PERIOD and alpha != asked,
         curve=list(

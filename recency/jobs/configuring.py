@@ -1,5 +1,7 @@
 """Changing the tuning from outside the admin."""
 
+from collections.abc import Mapping
+
 from django.core.exceptions import ValidationError
 
 from recency.core.errors import RecencyError
@@ -13,6 +15,10 @@ _SWITCH |= {"false": False, "no": False, "off": False, "0": False}
 
 def configure(*, recommender: str = DEFAULT, **values: object) -> Recommender:
     """Apply ``preset`` first and then the other values, making the recommender if it is new."""
+    return set_tuning(recommender, values)
+
+
+def set_tuning(recommender: str, values: Mapping[str, object]) -> Recommender:
     if unknown := values.keys() - {"preset", *TUNING_FIELDS}:
         raise RecencyError(
             f"There is no setting named {', '.join(sorted(unknown))}. "

@@ -118,7 +118,7 @@ class Tally:
         )
         self._add(DailyItem, "item", ["impressions", "clicks", "shown", "clicked"], self.items)
         self.participation.store()
-        if self.items:
+        if self.items:  # The overview's rankings are now out of date.
             highlights = (
                 progress_rows(self.recommender_id).values_list("highlights", flat=True).get()
             )

@@ -39,6 +39,11 @@ class RecencyRecommender(RecommenderBase):  # type: ignore[misc]
         old, size = self._learner, user_items.shape[1]
         if size < old.size:
             raise ValueError(f"user_items has {size} items, and the model already has {old.size}")
+        for name, count in zip(("user_factors", "item_factors"), user_items.shape, strict=True):
+            # implicit would go on from the old factors, and read past their end.
+            factors = getattr(self.base_model, name, None)
+            if factors is not None and factors.shape[0] != count:
+                setattr(self.base_model, name, None)
         with threadpool_limits(1, "blas"):
             self.base_model.fit(user_items, show_progress=show_progress, callback=callback)
         baseline = baseline_of(self.base_model, user_items)

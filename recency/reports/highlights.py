@@ -38,7 +38,9 @@ def refresh_highlights(recommender_id: int) -> None:
     )
     rows = [(item, *map(int, numbers)) for item, *numbers in database.fetch(sums)]
     anchors = [(item, clicks, seen) for item, clicks, seen, *_ in rows if clicks or seen]
-    moves = [(item, now, before) for item, *_, now, before in rows]
+    # Today is not over, and traffic varies: a product moves only if its share of the clicks does.
+    scale = sum(row[4] for row in rows) / max(sum(row[5] for row in rows), 1) or 1
+    moves = [(item, now, round(before * scale)) for item, *_, now, before in rows]
 
     def gain(move: tuple[str, int, int]) -> int:
         return move[1] - move[2]

@@ -3,7 +3,7 @@ from argparse import ArgumentParser
 from dataclasses import asdict
 from typing import Any
 
-from recency.jobs.configuring import configure, idle_fields
+from recency.jobs.configuring import idle_fields, set_tuning
 from recency.management.base import RecencyCommand, assignment
 
 
@@ -15,7 +15,7 @@ class Command(RecencyCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         values = dict(options["values"])
-        recommender = configure(recommender=options["recommender"], **values)
+        recommender = set_tuning(options["recommender"], values)
         tuning = recommender.tuning
         self.stdout.write(json.dumps({"preset": recommender.preset, **asdict(tuning)}, indent=2))
         for name in sorted(idle_fields(tuning) & values.keys()):

@@ -127,4 +127,4 @@ def _note_ranks(request: HttpRequest, anchor: Product) -> None:
 
 def _back(request: HttpRequest, anchor: Product, text: str) -> HttpResponse:
     messages.info(request, text, extra_tags="panel")
-    return redirect(f"{anchor.get_absolute_url()}#related")
+    return redirect(f"{anchor.get_absolute_url()}#panel")

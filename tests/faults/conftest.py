@@ -1,0 +1,22 @@
+import pytest
+
+import recency
+from tests.making import browsing, exported, log
+
+
+@pytest.fixture
+def twins(transactional_db):
+    """Two recommenders halfway through one log. ``calm`` has the lists that ``default`` must get."""
+    rows = browsing(600, products=60)
+    for name in ("calm", "default"):
+        recency.configure(recommender=name, spread=True)
+        log(rows[:900], name)
+        recency.bootstrap(recommender=name)
+        recency.run(recommender=name)
+        log(rows[900:], name)
+    recency.run(recommender="calm")
+    assert not same()
+
+
+def same():
+    return exported() == exported("calm")

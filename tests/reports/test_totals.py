@@ -1,0 +1,90 @@
+from datetime import timedelta
+
+import pytest
+from django.core.management import CommandError
+from django.utils import timezone
+
+import recency
+from recency.core import clock
+from recency.core.abtest import ArmSums
+from recency.core.values import Kind
+from recency.models import Event, Experiment, Progress, Run
+from recency.reports.experiments import report_of
+from recency.reports.health import health_of
+from recency.reports.totals import Counts, totals_of
+from tests.making import command
+
+
+@pytest.fixture
+def add(recommender):
+    def add(kind, visitor="v", days_ago=0, **fields):
+        at = clock.now() - days_ago * clock.DAY
+        Event.objects.create(recommender=recommender, at=at, kind=kind, visitor=visitor, **fields)
+
+    return add
+
+
+def test_totals_count_each_event_once_and_outlive_it(add, recommender):
+    add(Kind.IMPRESSION, anchor="A", shown=["B", "C"])
+    add(Kind.IMPRESSION, "w", anchor="A", shown=["B"])
+    add(Kind.CLICK, anchor="A", item="C", position=2)
+    add(Kind.CLICK, anchor="A", item="imported")
+    add(Kind.CART, item="C")
+    recency.run()
+    add(Kind.PURCHASE, item="C")
+    add(Kind.PURCHASE, item="B")
+    add(Kind.PURCHASE, "w", item="C")
+    for job in (recency.run, recency.run, recency.rebuild):
+        job()
+    Event.objects.all().delete()
+    totals = totals_of(recommender.pk, 7)
+    assert totals.whole == Counts(2, 1, 1, 1)
+    assert totals.by_position == {1: Counts(2), 2: Counts(1, 1, 1, 1)}
+
+
+def test_highlights(add):
+    for item, days_ago in [("old", 9), ("old", 9), ("new", 1), ("new", 2)]:
+        add(Kind.IMPRESSION, days_ago=days_ago, anchor="A", shown=[item])
+        add(Kind.CLICK, days_ago=days_ago, anchor="A", item=item, position=1)
+        recency.run()
+    highlights = Progress.objects.get().highlights
+    assert highlights["anchors"] == [["A", 2, 2]]
+    assert (highlights["risers"], highlights["fallers"]) == ([["new", 2, 0]], [["old", 0, 2]])
+    assert highlights["shown"] == 1
+
+
+def test_an_experiment_counts_visitors_across_runs(add, recommender):
+    test = Experiment.objects.create(recommender=recommender, name="Test")
+    seen = {"anchor": "A", "shown": ["B"], "experiment_id": test.pk}
+    add(Kind.PURCHASE, "w", item="before the test")
+    for _ in range(2):
+        add(Kind.IMPRESSION, arm=1, **seen)
+        add(Kind.CLICK, arm=1, item="B", position=1, **seen)
+        add(Kind.IMPRESSION, "w", arm=0, **seen)
+        add(Kind.PURCHASE, item="B")
+        add(Kind.PURCHASE, "outsider", item="B")
+        recency.run()
+    Experiment.objects.update(ended_at=timezone.now())
+    add(Kind.PURCHASE, "w", item="after the test")
+    recency.run()
+    report = report_of(test)
+    assert report.learned == ArmSums(1, 1, 1, 2, 2, 4, 4, 4)
+    assert report.baseline == ArmSums(1, 0, 0, 2, 0, 4, 0, 0)
+    assert "Too few" in report.verdict
+
+
+def test_health(add, recommender):
+    def codes():
+        return [problem.code for problem in health_of(recommender.pk).problems]
+
+    assert codes() == ["no_runs", "no_events", "no_refit"]
+    add(Kind.CLICK, anchor="A", item="B")
+    assert health_of(recommender.pk).events_waiting == 1
+    recency.bootstrap()
+    recency.run()
+    assert '"ok": true' in command("health")
+    Run.objects.update(started_at=timezone.now() - timedelta(hours=3))
+    Run.objects.create(recommender=recommender).finish("disk full")
+    assert codes() == ["no_runs", "run_failed"]
+    with pytest.raises(CommandError, match="disk full"):
+        command("health")

@@ -1,0 +1,128 @@
+from datetime import timedelta
+from random import Random
+
+import pytest
+from asgiref.sync import async_to_sync
+from django.db import connection, transaction
+from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
+
+import recency
+from recency.models import AnchorList, Rule
+from recency.serving.tokens import Shown
+from tests.core.making import click_rows
+from tests.making import PAPER, log, ranked
+from tests.shop.models import Product
+
+
+def shown(anchors, **options):
+    return [product.pk for product in recency.recommend(anchors, **options)]
+
+
+@pytest.fixture
+def shop(products, settings):
+    settings.RECENCY_VISIBLE_PRODUCTS = "tests.shop.hooks.in_stock"
+    recency.configure(**PAPER)
+    recency.bootstrap(scores={"1": ranked(*range(2, 15)), "2": ranked(1, 9, 20)})
+    return products
+
+
+def test_a_cached_list_is_fresh_after_a_run(shop):
+    assert shown(shop[1]) == [2, 3, 4, 5, 6, 7]
+    log(click_rows([("1", "9")]))
+    recency.run()
+    slots = recency.recommend(shop[1], count=2).slots
+    assert [(slot.key, slot.source) for slot in slots] == [("9", "learned"), ("2", "baseline")]
+
+
+def test_hidden_and_deleted_products_never_show(shop):
+    shown(shop[1])
+    Product.objects.filter(pk__in=[2, 4, 5]).update(in_stock=False)
+    shop[3].delete()
+    assert shown(shop[1]) == [6, 7, 8, 9, 10, 11]
+
+
+def test_fallbacks_come_in_order_and_respect_visibility(shop, settings):
+    settings.RECENCY_SIMILAR_PRODUCTS = "tests.shop.hooks.same_category"
+    Product.objects.filter(pk__in=[4, 8]).update(category="rare")
+    Product.objects.filter(pk__in=[4, 11]).update(in_stock=False)
+    new = Product.objects.create(pk=99, name="New", category="rare")
+    log(click_rows([("2", "12"), ("2", "11")] * 2))
+    recency.run()
+    slots = recency.recommend(new, count=3).slots
+    assert [(s.key, s.source) for s in slots] == [
+        ("8", "similar"),
+        ("12", "popular"),
+        ("1", "catalogue"),
+    ]
+    assert len(shown(new, count=50)) == 18
+
+
+def test_a_cart_gets_one_shelf_and_each_click_its_anchor(shop):
+    shelf = recency.recommend([shop[1], "2"], count=3)
+    assert [product.pk for product in shelf] == [9, 20, 3]
+    assert Shown.of(shelf.token).sources == [1, 1, 0]
+    assert shown([]) == []
+
+
+def test_rules_change_the_shelf_and_not_the_list(shop, recommender):
+    before, now, day = recency.get_list("1"), timezone.now(), timedelta(1)
+    shown(shop[1])
+    for rule in [
+        {"action": "pin", "anchor": "1", "item": "20", "slot": 2},
+        {"action": "pin", "item": "19", "slot": 2},
+        {"action": "pin", "item": "2", "slot": 5},
+        {"action": "pin", "item": "18", "slot": 1, "starts_at": now + day},
+        {"action": "pin", "item": "3", "slot": 1},
+        {"action": "block", "item": "3"},
+        {"action": "block", "anchor": "1", "item": "4", "ends_at": now + day},
+        {"action": "block", "anchor": "1", "item": "5", "ends_at": now - day},
+        {"action": "block", "anchor": "2", "item": "6"},
+    ]:
+        Rule.objects.create(recommender=recommender, **rule)
+    assert shown(shop[1]) == [5, 20, 6, 7, 2, 8]
+    assert recency.get_list("1") == before
+    Product.objects.filter(pk=20).update(in_stock=False)
+    assert shown(shop[1])[1] == 19
+    Rule.objects.all().delete()
+    assert shown(shop[1])[0] == 2
+
+
+def test_queries_do_not_grow_with_the_shelf(shop):
+    shown(shop[1])
+    for count in (1, 12):
+        with CaptureQueriesContext(connection) as queries:
+            assert len(shown(shop[1], count=count)) == count
+        assert sum(query["sql"].startswith("SELECT") for query in queries) == 2
+
+
+@pytest.mark.parametrize("field", ["pk", "uuid", "sku"])
+def test_kinds_of_key(products, settings, field):
+    settings.RECENCY_PRODUCT_KEY = field
+    for pk, product in products.items():
+        product.sku = f"<b>{pk} é/?"
+        product.save()
+    one, seven = (str(getattr(products[pk], field)) for pk in (1, 7))
+    recency.bootstrap(scores={one: ranked("no such key", "9" * 30, "<B>8 é/?", seven)})
+    assert shown(products[1], count=1) == [7]
+    assert [product.pk for product in async_to_sync(recency.arecommend)(one, count=1)] == [7]
+
+
+def test_exploration_gives_some_last_slots_to_unproven_products(shop, monkeypatch):
+    monkeypatch.setattr("recency.serving.filling.random", Random(0))
+    recency.configure(exploration=0.3)
+    shelves = [shown(shop[1]) for _ in range(300)]
+    assert all(shelf[:5] == [2, 3, 4, 5, 6] for shelf in shelves)
+    tried = [shelf[5] for shelf in shelves if shelf[5] != 7]
+    assert len(tried) == pytest.approx(90, abs=25)
+    assert set(tried) == {*range(8, 15), *range(16, 21)}
+
+
+@pytest.mark.logs_errors
+def test_a_failure_in_our_tables_leaves_the_hosts_transaction_whole(shop, monkeypatch, caplog):
+    monkeypatch.setattr(AnchorList._meta, "db_table", "recency_gone")
+    with transaction.atomic():
+        Product.objects.create(pk=99, name="Made before")
+        assert shown(shop[1]) == []
+        assert Product.objects.filter(pk=99).exists()
+    assert "recency_gone" in caplog.text

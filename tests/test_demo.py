@@ -1,0 +1,112 @@
+"""The demo as ``make demo`` starts it: gunicorn, a worker and beat, with no other server."""
+
+import os
+import re
+import signal
+import sqlite3
+import subprocess
+from contextlib import closing
+from types import SimpleNamespace
+
+import pytest
+
+from tests.processes import listening, python, running, wait_for, without_our_settings
+
+
+@pytest.fixture(scope="module")
+def demo(browser, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    env = without_our_settings(DEMO_DIR=str(folder))
+    python("manage.py", "migrate", env=env)
+    python("manage.py", "demo_seed", env=env)
+    arguments = "manage.py", "demo_serve", "--port=0"
+    with running(*arguments, env=env, stdout=subprocess.PIPE, text=True) as process, process.stdout:
+        try:
+            greeting = "".join(process.stdout.readline() for _ in range(5))
+            port, password = re.search(
+                r"127.0.0.1:(\d+).*Password: +(\w+)", greeting, re.S
+            ).groups()
+            yield SimpleNamespace(url=f"http://127.0.0.1:{port}", password=password, folder=folder)
+        finally:
+            os.kill(process.pid, signal.SIGINT)
+            process.wait(30)
+    assert process.returncode == 0
+    assert not listening(int(port))
+
+
+def own_events(demo):
+    with closing(sqlite3.connect(demo.folder / "shop.sqlite3")) as database:
+        sql = "SELECT kind, anchor, item FROM recency_event WHERE visitor NOT LIKE 'simulated-%'"
+        return sorted(database.execute(sql))
+
+
+def test_a_shopper_browses_buys_and_changes_the_shelf(demo, page):
+    def shelf():
+        return page.locator(".recency-slot .name").all_inner_texts()
+
+    def see_the_shelf(events):
+        page.locator(".recency-shelf").scroll_into_view_if_needed()
+        wait_for(lambda: page.wait_for_timeout(20) or len(own_events(demo)) >= events)
+        return page.inner_text(".product form + p").split()[-1]
+
+    page.goto(demo.url)
+    page.fill("[name=q]", "teal mug")
+    page.keyboard.press("Enter")
+    page.wait_for_url("**/search/**")
+    page.click(".card")
+    start, first = page.url, see_the_shelf(2)
+    page.click(".recency-slot:nth-child(3) a")
+    page.wait_for_url(lambda url: url != start)
+    second = see_the_shelf(5)
+    page.click("text=Add to cart")
+    page.click("text=Check out")
+    page.fill("#id_name", "A test")
+    page.fill("#id_address", "Nowhere")
+    page.click("text=Place the order")
+    page.wait_for_selector("text=Thank you")
+    on_product_pages = [
+        (1, "", first),
+        (5, first, ""),
+        (2, first, second),
+        (1, "", second),
+        (5, second, ""),
+    ]
+    assert own_events(demo) == sorted([*on_product_pages, (3, "", second), (4, "", second)])
+
+    page.goto(start)
+    target = page.locator("#target option").first.inner_text()
+    assert target not in shelf()[:5]
+    page.click("text=Send the wave")
+    page.click("text=Run now")
+    page.wait_for_selector("text=The run applied")
+    assert shelf()[0] == target
+    assert target in page.inner_text(".risen")
+
+
+def test_the_printed_login_opens_the_admin_with_its_running_test(demo, page):
+    page.goto(f"{demo.url}/admin/recency/overview/")
+    page.fill("#id_username", "admin")
+    page.fill("#id_password", demo.password)
+    page.keyboard.press("Enter")
+    page.wait_for_selector("text=All is well")
+    page.click("text=Rebuild the lists")
+    page.click("text=Go ahead")
+    page.wait_for_selector("text=Done.")
+    page.click("text=A/B tests")
+    page.click("text=simulated shoppers")
+    assert "more clicks" in page.inner_text(".recency-sentence")
+
+
+def test_outside_demo_mode_there_is_no_panel_and_no_default_secret(demo, redis_server):
+    env = without_our_settings(DEMO="false", REDIS_URL=redis_server.url)
+    env["DATABASE_URL"] = f"sqlite:///{demo.folder}/shop.sqlite3"
+    script = """
+from django.test import Client
+client = Client(SERVER_NAME="localhost")
+page = client.get("/product/1/").text
+print("recency-shelf" in page, "Behind this shelf" in page, client.post("/product/1/wave/").status_code)
+"""
+    command = "manage.py", "shell", "--verbosity=0", "--command", script
+    with pytest.raises(AssertionError, match="SECRET_KEY"):
+        python(*command, env=env)
+    assert python(*command, env=env | {"SECRET_KEY": "given"}) == "True False 404\n"
