@@ -8,7 +8,7 @@ export DEMO_DIR ?= .demo/$(shell echo "$(CATALOGUE) $(EVENTS)" | cksum | cut -d'
 FILES := --catalogue "$(CATALOGUE)" --events "$(EVENTS)"
 endif
 
-.PHONY: setup demo test lint
+.PHONY: setup demo test lint benchmarks
 
 setup: .venv/.development
 
@@ -37,3 +37,6 @@ lint: .venv/.development
 .venv/.development: .venv/.demo requirements-dev.txt
 	$(BIN)/python -m pip install --quiet --requirement requirements-dev.txt
 	@touch $@
+
+benchmarks: .venv/.development
+	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,0 +1,1 @@
+"""Speed and quality, each beside a rival measured in the same run."""

@@ -42,7 +42,7 @@ def _arm(random: np.random.Generator, factor: float) -> list[ArmSums]:
 
 
 def measure() -> None:
-    print(f"\n{DAYS} days, {2 * VISITORS_PER_ARM:,} simulated visitors, 1,000 tests a row")
+    print(f"{DAYS} days, {2 * VISITORS_PER_ARM:,} simulated visitors, 1,000 tests a row")
     for lift in (0, 0.1, 0.2):
         results = np.array([verdicts(seed, lift) for seed in range(1000)])
         found = results[:, :, 0] > 0

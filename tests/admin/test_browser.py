@@ -17,7 +17,7 @@ def admin(page, live_server, busy_shop, admin_client):
 def test_the_tuning_form_follows_what_is_typed(admin):
     admin.click("#content >> text=Recommenders")
     admin.click("#result_list >> text=default")
-    assert not admin.is_visible("#id_alpha")
+    admin.wait_for_selector(".field-alpha[hidden]", state="attached")
     admin.select_option("#id_preset", "paper")
     assert (admin.input_value("#id_period_days"), admin.is_visible("#id_memory")) == ("7", False)
     admin.select_option("#id_alpha_rule", "half_life")

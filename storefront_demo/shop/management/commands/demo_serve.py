@@ -88,6 +88,7 @@ def _stop(children: list[subprocess.Popen[bytes]]) -> None:
         child.terminate()
     for child in children:
         try:
-            child.wait(5)
+            child.wait(2)
         except subprocess.TimeoutExpired:
-            child.kill()
+            child.kill()  # Safe: a job stores all of its work or none.
+            child.wait()

@@ -1,0 +1,78 @@
+"""Each admin page with 100,000 lists and products, 10 million events and a year of totals."""
+
+from dataclasses import asdict
+from statistics import median
+from urllib.parse import urlencode
+
+from django.contrib.auth.models import User
+from django.db import connection
+from django.test import Client
+
+import recency
+from benchmarks.timing import seconds, show
+from benchmarks.workload import CLICKS, LISTS, Workload, settle
+from recency.models import Experiment, Progress, Recommender, Rule
+from recency.reports.highlights import refresh_highlights
+from storefront_demo.shop.models import Category, Product
+
+_FILL = """
+INSERT INTO recency_dailyitem (recommender_id, day, item, impressions, clicks, shown, clicked)
+SELECT 1, current_date - day, n, 50, n % 7, 300, (n + day) % 9
+FROM generate_series(0, 27) day, generate_series(0, 99999) n;
+INSERT INTO recency_dailytotal (recommender_id, day, position, impressions, clicks, carts, purchases)
+SELECT 1, current_date - day, n, 90000 + day, 9000, 900, 90
+FROM generate_series(0, 364) day, generate_series(0, 6) n;
+INSERT INTO recency_run (recommender_id, kind, status, started_at, events_applied, clicks,
+    newcomers, weight, lists_changed, note, error)
+SELECT 1, 'run', 'done', now(), 1, 1, 0, 1, 1, '', '' FROM generate_series(1, 8760);
+"""
+
+
+def measure() -> None:
+    Workload.of(clicks=10 * CLICKS).store()
+    category = Category.objects.create(name="All")
+    Product.objects.bulk_create(
+        (
+            Product(sku=n, name=f"Product number {n}", category=category, price=1, stock=1)
+            for n in range(LISTS)
+        ),
+        batch_size=5000,
+    )
+    with connection.cursor() as cursor:
+        cursor.execute(_FILL)
+    recommender = Recommender.objects.get()
+    test = Experiment.objects.create(recommender=recommender, name="Test")
+    Rule.objects.bulk_create(
+        Rule(recommender=recommender, action="block", item=n) for n in range(500)
+    )
+    settle()
+    client = Client(SERVER_NAME="localhost")
+    client.force_login(User.objects.create_superuser("admin"))
+
+    def timed(path: str) -> float:
+        assert client.get(f"/admin/{path}").status_code == 200, path
+        return median(seconds(lambda: client.get(f"/admin/{path}")) for _ in range(5))
+
+    stock = timed("shop/product/")
+    show("overview/, every event waiting", timed("recency/overview/"), the_stock_product_list=stock)
+    recency.run()
+    settle()
+    values = urlencode({"preset": "paper", **asdict(recommender.tuning)})
+    for path in [
+        "overview/",
+        "overview/?days=365",
+        "recommender/1/change/",
+        f"recommender/1/decay/?{values}",
+        "recommender/1/delete/",
+        "anchorlist/",
+        "anchorlist/?q=number+9999",
+        "anchorlist/?q=nothing",
+        "anchorlist/list/?anchor=5000",
+        "rule/",
+        "run/",
+        "experiment/",
+        f"experiment/{test.pk}/change/",
+    ]:
+        show(path[:30], timed(f"recency/{path}"), the_stock_product_list=stock)
+    Progress.objects.update(highlights={})
+    print(f"the rankings, worked out after a run: {seconds(lambda: refresh_highlights(1)):.1f} s")

@@ -1,0 +1,64 @@
+"""``recency_import`` against the database's own bulk load of the same file."""
+
+import csv
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from django.db import connection, transaction
+
+import recency
+from benchmarks.timing import seconds, show
+from benchmarks.workload import CLICKS, EVENT_COLUMNS, Workload, settle, truncate
+from recency.core import clock
+from recency.models import Event, Recommender
+
+_IMPORT = """
+import re, recency
+recency.import_events({!r})
+print(int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) // 1024)
+"""
+
+
+def write(file: Path, count: int) -> None:
+    load = Workload.of(clicks=count)
+    with file.open("w") as ours, file.with_suffix(".raw").open("w") as raw:
+        ours.write("timestamp,visitor,item,anchor,kind\n")
+        for start in range(0, count, 200_000):
+            rows = load.event_rows(slice(start, start + 200_000))
+            csv.writer(raw).writerows(rows)
+            csv.writer(ours).writerows(
+                (clock.to_datetime(at).isoformat(), *keys, "click") for _, _, at, *keys in rows
+            )
+
+
+def bulk_load(file: Path) -> None:
+    """Of a file that is already in the table's own form."""
+    target = f"recency_event ({', '.join(EVENT_COLUMNS)})"
+    with transaction.atomic(), connection.cursor() as cursor, file.open() as text:
+        if connection.vendor == "sqlite":
+            sql = f"INSERT INTO {target} VALUES (?, ?, ?, ?, ?, ?)"
+            connection.connection.executemany(sql, csv.reader(text))
+        else:
+            with cursor.cursor.copy(f"COPY {target} FROM STDIN (FORMAT CSV)") as copy:
+                while block := text.read(2**20):
+                    copy.write(block)
+
+
+def measure() -> None:
+    Recommender.objects.named()
+    with TemporaryDirectory() as folder:
+        file = Path(folder) / "events.csv"
+        write(file, CLICKS)
+        raw = seconds(lambda: bulk_load(file.with_suffix(".raw")))
+        truncate(Event)
+        settle()
+        ours = seconds(lambda: recency.import_events(file))
+        show(f"import, {CLICKS / ours:,.0f} events a second", ours, bulk_load=raw)
+        show("the same file again", seconds(lambda: recency.import_events(file)), bulk_load=raw)
+        for count in (CLICKS, 4 * CLICKS):
+            truncate(Event)
+            write(file, count)
+            command = [sys.executable, "manage.py", "shell", "-v0", "-c", _IMPORT.format(str(file))]
+            print(f"peak memory for {count:,} events: {int(subprocess.check_output(command))} MB")

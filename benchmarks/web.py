@@ -1,0 +1,82 @@
+"""A product page and the beacon under gunicorn, on loopback. Rivals take turns with ours."""
+
+import json
+import os
+import socket
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from io import StringIO
+from time import perf_counter
+
+import numpy as np
+from django.core.management import call_command
+
+import recency
+from benchmarks.timing import seconds
+from recency.models import Event, Experiment
+from storefront_demo.shop.models import Product
+from tests.making import BROWSER
+from tests.processes import free_port, listening, running, wait_for
+
+PAGES = 3000
+BEACONS = 1000
+ROUNDS = 6
+
+
+def ask(port: int, line: str, body: str = "", headers: str = "", expect: int = 200) -> None:
+    request = (
+        f"{line} HTTP/1.0\r\nHost: localhost\r\nUser-Agent: {BROWSER}\r\n{headers}"
+        f"Content-Length: {len(body)}\r\n\r\n{body}"
+    )
+    with socket.create_connection(("127.0.0.1", port)) as link, link.makefile("rb") as answer:
+        link.sendall(request.encode())
+        status = answer.read()[9:12]
+    assert int(status) == expect, (line, status)
+
+
+def pages(port: int) -> None:
+    products = list(Product.objects.values_list("pk", flat=True))
+    times = {"product": [], "fixed": []}
+    for n in range(PAGES + 1000):
+        for name, taken in times.items():
+            start = perf_counter()
+            ask(port, f"GET /{name}/{products[n % len(products)]}/")
+            taken.append(perf_counter() - start)
+    for share in (50, 99):
+        ours, fixed = (1000 * np.percentile(taken[1000:], share) for taken in times.values())
+        print(
+            f"page, p{share}: {ours:.2f} ms = {ours / fixed:.2f} of a fixed queryset ({fixed:.2f} ms)"
+        )
+
+
+def beacons(port: int) -> None:
+    """Each comes from another shopper, so each passes the guard and is stored."""
+    token = recency.recommend(Product.objects.first()).token
+    body = json.dumps({"events": [{"kind": "click", "shelf": token, "position": 1}]})
+
+    def send(path: str, n: int) -> None:
+        headers = (
+            f"X-Forwarded-For: 10.0.{n // 256}.{n % 256}\r\nCookie: recency_visitor={n:032x}\r\n"
+        )
+        ask(port, f"POST {path}", body, headers, 204)
+
+    before, times = Event.objects.count(), {"/recency/beacon/": [], "/bare/": []}
+    with ThreadPoolExecutor(4) as pool:
+        for start in range(0, ROUNDS * BEACONS, BEACONS):
+            for path, taken in times.items():
+                sent = partial(pool.map, partial(send, path), range(start, start + BEACONS))
+                taken.append(seconds(lambda sent=sent: list(sent())))
+    ours, bare = (BEACONS / np.median(taken) for taken in times.values())
+    print(f"beacon: {ours:.0f} a second = {ours / bare:.2f} of a bare insert ({bare:.0f} a second)")
+    print(f"acknowledged {2 * ROUNDS * BEACONS:,}, stored {Event.objects.count() - before:,}")
+
+
+def measure() -> None:
+    call_command("demo_seed", stdout=StringIO())
+    Experiment.objects.all().delete()
+    port = free_port()
+    server = "-m", "gunicorn", "storefront_demo.wsgi", f"--bind=127.0.0.1:{port}", "--workers=2"
+    with running(*server, "--log-level=warning", env=os.environ):
+        wait_for(lambda: listening(port))
+        pages(port)
+        beacons(port)
