@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from io import StringIO
 from time import perf_counter
+from uuid import uuid4
 
 import numpy as np
 from django.core.management import call_command
@@ -15,10 +16,10 @@ import recency
 from benchmarks.timing import seconds
 from recency.models import Event, Experiment
 from storefront_demo.shop.models import Product
-from tests.making import BROWSER
+from tests.making import BROWSER, ranked
 from tests.processes import free_port, listening, running, wait_for
 
-PAGES = 3000
+PAGES = 2000
 BEACONS = 1000
 ROUNDS = 6
 
@@ -34,18 +35,18 @@ def ask(port: int, line: str, body: str = "", headers: str = "", expect: int = 2
     assert int(status) == expect, (line, status)
 
 
-def pages(port: int) -> None:
+def pages(port: int, label: str) -> None:
     products = list(Product.objects.values_list("pk", flat=True))
     times = {"product": [], "fixed": []}
-    for n in range(PAGES + 1000):
+    for n in range(len(products) + PAGES):
         for name, taken in times.items():
             start = perf_counter()
             ask(port, f"GET /{name}/{products[n % len(products)]}/")
             taken.append(perf_counter() - start)
     for share in (50, 99):
-        ours, fixed = (1000 * np.percentile(taken[1000:], share) for taken in times.values())
+        ours, fixed = (1000 * np.percentile(taken[-PAGES:], share) for taken in times.values())
         print(
-            f"page, p{share}: {ours:.2f} ms = {ours / fixed:.2f} of a fixed queryset ({fixed:.2f} ms)"
+            f"{label}, p{share}: {ours:.2f} ms = {ours / fixed:.2f} of a fixed queryset ({fixed:.2f} ms)"
         )
 
 
@@ -78,5 +79,14 @@ def measure() -> None:
     server = "-m", "gunicorn", "storefront_demo.wsgi", f"--bind=127.0.0.1:{port}", "--workers=2"
     with running(*server, "--log-level=warning", env=os.environ):
         wait_for(lambda: listening(port))
-        pages(port)
+        pages(port, "page, list in the process")
         beacons(port)
+        # More products than a process keeps at hand, asked for in turn.
+        for product in list(Product.objects.all()) * 9:
+            product.pk, product.sku = None, uuid4().hex
+            product.save()
+        skus = list(Product.objects.values_list("sku", flat=True))
+        recency.bootstrap(
+            scores={sku: ranked(*skus[n + 1 : n + 21], *skus[:20]) for n, sku in enumerate(skus)}
+        )
+        pages(port, "page, list from Redis")

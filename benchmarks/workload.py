@@ -6,8 +6,8 @@ import numpy as np
 
 import recency
 from recency.core import clock
-from recency.core.events import Keys
-from recency.core.packing import pack
+from recency.core.bulk_keys import BulkKeys
+from recency.core.packing import pack, unpack
 from recency.core.table import Lists
 from recency.models import AnchorList, BaselineList, Event, Progress, Recommender
 from recency.storage import database
@@ -21,7 +21,7 @@ NEWCOMERS = 0.1
 
 @dataclass
 class Workload:
-    keys: Keys
+    keys: BulkKeys
     lists: Lists
     anchors: np.ndarray
     items: np.ndarray
@@ -45,7 +45,7 @@ class Workload:
         )
         at = clock.now() - clock.HOUR + np.arange(clicks) * clock.HOUR // clicks
         visitors = (np.arange(clicks) + random.integers(0, clicks // 20, clicks)) // 5
-        keys = Keys(map(str, range(lists)))
+        keys = BulkKeys(list(map(str, range(lists))))
         return cls(keys, table, anchors.astype(np.int32), clicked.astype(np.int32), at, visitors)
 
     def event_rows(self, part: slice = slice(None)) -> list[tuple]:
@@ -84,7 +84,9 @@ class Workload:
                 self.keys.decode(rows), from_lists(self.lists, rows, self.keys), strict=True
             )
             with database.atomic():
-                values = [(1, anchor, pack(one._replace(evidence=20))) for anchor, one in packed]
+                values = [
+                    (1, anchor, pack(unpack(one)._replace(evidence=20))) for anchor, one in packed
+                ]
                 database.insert(model, ["recommender_id", "anchor", "packed"], values)
 
 

@@ -29,6 +29,10 @@ class DamagedListError(RecencyError):
     """Stored bytes are not the list that was written."""
 
 
+Parts = tuple[int, bytes, bytes, int, float, float]
+"""A ``PackedList`` as a plain tuple, which costs a run far less to make and to collect."""
+
+
 class PackedList(NamedTuple):
     """A stored list, split into parts that a run can join in bulk without a loop per entry."""
 
@@ -55,13 +59,17 @@ class PackedList(NamedTuple):
         return list(zip(self.items.decode().split("\0"), probabilities, strict=True))
 
 
-def pack(packed: PackedList) -> bytes:
+def pack(packed: Parts) -> bytes:
     length, probabilities, items, clicked_at, evidence, surprise = packed
     body = _HEADER.pack(_VERSION, length, clicked_at, evidence, surprise) + probabilities + items
     return _CHECKSUM.pack(crc32(body)) + body
 
 
 def unpack(data: object) -> PackedList:
+    return PackedList._make(parts_of(data))
+
+
+def parts_of(data: object) -> Parts:
     if isinstance(data, memoryview):
         data = bytes(data)
     if not isinstance(data, bytes) or len(data) < _BODY:
@@ -73,4 +81,4 @@ def unpack(data: object) -> PackedList:
         # Not damage: rebuilding it would throw away what a later release learned.
         raise RecencyError(f"A list has format {version}, from a later release of django-recency.")
     end = _BODY + 8 * length
-    return PackedList(length, data[_BODY:end], data[end:], clicked_at, evidence, surprise)
+    return length, data[_BODY:end], data[end:], clicked_at, evidence, surprise

@@ -9,9 +9,9 @@ from django.utils import timezone
 
 from recency import conf
 from recency.core.baseline import DegenerateFitError, fit_baseline, user_items_of, with_popular
+from recency.core.bulk_keys import BulkKeys
 from recency.core.errors import RecencyError
 from recency.core.events import Events, Keys
-from recency.core.packing import pack
 from recency.core.table import Lists, distances_to_similarities
 from recency.core.values import (
     MAX_LIST_LENGTH,
@@ -29,7 +29,7 @@ from recency.models.progress import FITTED, SUPPLIED
 from recency.models.recommender import DEFAULT
 from recency.storage import database
 from recency.storage.commits import commit, progress_of, retrying
-from recency.storage.events import Log
+from recency.storage.log import Log
 from recency.storage.tables import from_lists
 
 Orders = Iterable[tuple[object, object]]
@@ -128,14 +128,14 @@ def _supplied(scores: Scores, distances: bool, keys: Keys) -> Lists:
     return lists
 
 
-def _store(record: Run, lists: Lists, keys: Keys, source: str) -> None:
+def _store(record: Run, lists: Lists, keys: BulkKeys, source: str) -> None:
     recommender_id = record.recommender_id
     anchors = np.flatnonzero(lists.length)
     if not len(anchors):
         record.finish()
         return
     rows = [
-        (recommender_id, anchor, pack(packed))
+        (recommender_id, anchor, packed)
         for some in np.array_split(anchors, len(anchors) // 10_000 + 1)
         for anchor, packed in zip(keys.decode(some), from_lists(lists, some, keys), strict=True)
     ]

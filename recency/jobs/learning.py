@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from recency.core.events import Keys
+from recency.core.bulk_keys import BulkKeys
 from recency.core.kernel import REVERSE_WEIGHT, apply_plan
-from recency.core.packing import PackedList, pack
+from recency.core.packing import Parts
 from recency.core.plan import Plan
 from recency.core.schedule import UNRELATED, Schedule
 from recency.core.table import Lists
@@ -17,7 +17,7 @@ from recency.storage import database
 from recency.storage.lists import NO_LIST, read_packed, stored_anchors, unpack_or_report
 from recency.storage.tables import from_table, to_lists, to_table
 
-_LISTS_AT_ONCE = 10_000
+_LISTS_AT_ONCE = 4000
 
 Change = tuple[int | None, str, bytes, bytes | None]
 """The id of the row that is replaced, the anchor, the new list and the old one."""
@@ -36,7 +36,7 @@ def note_plan(run: Run, plan: Plan) -> None:
 class Learning:
     recommender_id: int
     plan: Plan
-    keys: Keys
+    keys: BulkKeys
     afresh: bool = False
     """Start from the baseline, whatever has been learned."""
     wanted: Callable[[Longs], Flags] | None = None
@@ -51,6 +51,8 @@ class Learning:
         schedule, anchors = self._schedule()
         if self.wanted:
             anchors = anchors[self.wanted(anchors)]
+        # In the order of the database's index, so that each group touches few of its pages.
+        anchors = self.keys.encode(sorted(self.keys.decode(anchors))).astype(np.int64)
         for start in range(0, len(anchors), _LISTS_AT_ONCE):
             yield self._learn(anchors[start : start + _LISTS_AT_ONCE], schedule)
             on_progress(min((start + _LISTS_AT_ONCE) / len(anchors), 1))
@@ -89,7 +91,7 @@ class Learning:
     def _learn(self, codes: Longs, schedule: Schedule) -> list[Change]:
         anchors = self.keys.decode(codes)
         stored: dict[str, tuple[int | None, bytes | None]] = {}
-        learned: dict[str, PackedList | None] = {}
+        learned: dict[str, Parts | None] = {}
         if not self.afresh:
             columns = ["id", "anchor", "packed"]
             for pk, anchor, data in database.select_in(
@@ -114,7 +116,7 @@ class Learning:
         changes = []
         for row, packed in zip(rows.tolist(), from_table(table, rows, self.keys), strict=True):
             pk, previous = stored.get(anchors[row], (None, None))
-            changes.append((pk, anchors[row], pack(packed), previous))
+            changes.append((pk, anchors[row], packed, previous))
         return changes
 
 

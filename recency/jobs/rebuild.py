@@ -15,7 +15,7 @@ from recency.models.recommender import DEFAULT
 from recency.storage import database
 from recency.storage.commits import commit, progress_of, retrying, waiting_shards
 from recency.storage.cursor import Cursor
-from recency.storage.events import Log
+from recency.storage.log import Log
 from recency.storage.spool import spooled
 
 

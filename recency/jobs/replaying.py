@@ -9,7 +9,7 @@ from recency.core.evaluation.replay import Replay
 from recency.core.events import Events, Keys
 from recency.files.events import EventOptions, EventReader
 from recency.files.source import FileName
-from recency.storage.events import Log
+from recency.storage.log import Log
 
 
 def replay_of_file(file: FileName, interval: int, **options: Any) -> tuple[Replay, list[str]]:

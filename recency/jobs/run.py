@@ -16,7 +16,7 @@ from recency.models.recommender import DEFAULT
 from recency.reports.highlights import refresh_highlights
 from recency.storage.commits import commit, progress_of, progress_rows, retrying, waiting_shards
 from recency.storage.cursor import Cursor
-from recency.storage.events import Log
+from recency.storage.log import Log
 from recency.storage.spool import spooled
 
 
@@ -56,7 +56,7 @@ def _attempt(record: Run, shard_count: int, damaged: list[str], on_progress: OnP
     progress = progress_of(recommender_id)
     damaged += shards.apply_waiting(recommender_id)
 
-    log, before = Log(recommender_id), Cursor.of(progress)
+    log, before = Log(recommender_id, with_visitors=tuning.organic), Cursor.of(progress)
     events, after, record.events_applied = log.pending(before, part_of(on_progress, 0, 0.5))
     if not record.events_applied:
         progress_rows(recommender_id).filter(version=progress.version).update(**after.fields())

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from recency.core.bulk_keys import BulkKeys
 from recency.core.events import Keys
 from recency.core.plan import Plan, Rule
 from recency.jobs.learning import Learning, write_changes
@@ -44,7 +45,7 @@ def _learning(shard: Shard) -> Learning:
         index, count, rule, names = json.loads(data["details"].tobytes())
         rule = {name: tuple(v) if isinstance(v, list) else v for name, v in rule.items()}
         plan = Plan(**{name: data[name] for name in _ARRAYS}, rule=Rule(**rule))
-    keys = Keys(names)
+    keys = BulkKeys(names)
     return Learning(
         shard.run.recommender_id,
         plan,

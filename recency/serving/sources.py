@@ -6,8 +6,7 @@ whatever the cache is: one per process, flushed, or back from an outage with old
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from django.db.models import QuerySet
@@ -22,6 +21,7 @@ from recency.storage.commits import progress_of
 from recency.storage.lists import read_lists, read_trend
 
 _CACHE_SECONDS = 2 * 3600
+_AT_HAND = 500
 
 
 class DatedRule(NamedTuple):
@@ -48,7 +48,19 @@ class Shop:
     rules: list[DatedRule]
     experiment: Experiment | None
 
+    _at_hand: dict[str, AnchorSources] = field(default_factory=dict)
+    """The busiest pages are spared even the trip to the cache."""
+
     def sources(self, anchors: Sequence[str]) -> list[AnchorSources]:
+        found = {anchor: one for anchor in anchors if (one := self._at_hand.get(anchor))}
+        if absent := [anchor for anchor in anchors if anchor not in found]:
+            found |= dict(zip(absent, self._cached(absent), strict=True))
+            if len(self._at_hand) >= _AT_HAND:
+                self._at_hand.clear()
+            self._at_hand.update(found)
+        return [found[anchor] for anchor in anchors]
+
+    def _cached(self, anchors: Sequence[str]) -> list[AnchorSources]:
         keys = {anchor: cache_key("list", self.stamp, anchor) for anchor in anchors}
         # Stored as plain tuples: quicker to load, and safe across our releases.
         cached = with_cache(lambda cache: cache.get_many(list(keys.values())))
@@ -78,8 +90,17 @@ def shop_named(name: str) -> Shop:
     return _shop(row.pk, row.stamp)
 
 
-@lru_cache(maxsize=64)
+_shops: dict[int, Shop] = {}
+
+
 def _shop(recommender_id: int, stamp: str) -> Shop:
+    shop = _shops.get(recommender_id)
+    if shop is None or shop.stamp != stamp:
+        shop = _shops[recommender_id] = _read_shop(recommender_id, stamp)
+    return shop
+
+
+def _read_shop(recommender_id: int, stamp: str) -> Shop:
     recommender = Recommender.objects.using(database.alias()).get(pk=recommender_id)
     return Shop(
         recommender_id,

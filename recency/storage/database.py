@@ -8,11 +8,14 @@ from typing import Any, TypeVar
 from django.db import connections, router, transaction
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import Model, QuerySet
+from django.utils.module_loading import import_string
 
 from recency.models import Event
 
 Row = tuple[Any, ...]
 T = TypeVar("T")
+
+_BYTES_DUMPER = "psycopg.types.string.BytesBinaryDumper"
 
 
 def alias() -> str:
@@ -36,8 +39,11 @@ def chunks(values: Iterable[T], size: int) -> Iterator[list[T]]:
 
 def fetch(values: QuerySet[Any, Any]) -> list[Row]:
     """The rows of a ``values_list``, as the driver gives them."""
-    sql, parameters = values.query.get_compiler(alias()).as_sql()
-    return query(sql, parameters)
+    return query(*sql_of(values))
+
+
+def sql_of(values: QuerySet[Any, Any]) -> tuple[str, Sequence[Any]]:
+    return values.query.get_compiler(alias()).as_sql()
 
 
 def select_in(
@@ -45,15 +51,22 @@ def select_in(
 ) -> Iterator[Row]:
     """The rows whose ``key`` is among any number of ``values``."""
     conditions = "".join(f"{_names([column])} = %s AND " for column in equal)
-    for among, parameters in _among(key, values):
-        sql = f"SELECT {_names(columns)} FROM {table(model)} WHERE {conditions}{among}"
-        yield from query(sql, [*equal.values(), *parameters])
+    sql = f"SELECT {_names(columns)} FROM {table(model)} WHERE {conditions}{_names([key])}"
+    # Older SQLite takes 999 parameters, and for many more PostgreSQL would scan the whole table.
+    for chunk in chunks(values, 900):
+        if connection().vendor == "postgresql":
+            yield from query(f"{sql} = ANY(%s)", [*equal.values(), chunk], bulky=len(chunk) > 100)
+        else:
+            marks = ", ".join(["%s"] * len(chunk))
+            yield from query(f"{sql} IN ({marks})", [*equal.values(), *chunk])
 
 
 def delete_ids(model: type[Model], ids: Iterable[int]) -> None:
     with connection().cursor() as cursor:
-        for among, parameters in _among("id", ids):
-            cursor.execute(f"DELETE FROM {table(model)} WHERE {among}", parameters)
+        for chunk in chunks(sorted(ids), 5000):
+            cursor.execute(
+                f"DELETE FROM {table(model)} WHERE id IN ({','.join(f'{pk:d}' for pk in chunk)})"
+            )
 
 
 def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row]) -> None:
@@ -64,6 +77,8 @@ def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row]) -> N
     with database.cursor() as cursor:
         if len(rows) > 100 and _native(database):
             types = [_copy_type(model, column) for column in columns]
+            # Of the driver's two ways to write bytes, the compiled one.
+            cursor.cursor.adapters.register_dumper(None, import_string(_BYTES_DUMPER))
             with (
                 database.wrap_database_errors,
                 cursor.cursor.copy(f"COPY {target} FROM STDIN (FORMAT BINARY)") as copy,
@@ -81,19 +96,18 @@ def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row]) -> N
             cursor.executemany(f"INSERT INTO {target} VALUES {marks}", rows)
 
 
-def query(sql: str, parameters: Sequence[Any]) -> list[Row]:
-    with connection().cursor() as cursor:
+def query(sql: str, parameters: Sequence[Any], *, bulky: bool = False) -> list[Row]:
+    database: Any = connection()
+    with database.cursor() as cursor:
+        if bulky and _native(database):
+            # Django's cursor speaks text, in which bytes are twice as long and slow to read.
+            with (
+                database.wrap_database_errors,
+                database.Database.Cursor(database.connection) as raw,
+            ):
+                return list(raw.execute(sql, parameters, binary=True, prepare=False).fetchall())
         cursor.execute(sql, parameters)
         return list(cursor.fetchall())
-
-
-def _among(column: str, values: Iterable[Any]) -> Iterator[tuple[str, list[Any]]]:
-    if connection().vendor == "postgresql":
-        for chunk in chunks(values, 10_000):
-            yield f"{_names([column])} = ANY(%s)", [chunk]
-    else:
-        for chunk in chunks(values, 900):  # Older SQLite takes 999 parameters.
-            yield f"{_names([column])} IN ({', '.join(['%s'] * len(chunk))})", chunk
 
 
 def _native(database: Any) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from recency.core.blend import blend_entries, trending
-from recency.core.packing import DamagedListError, PackedList, unpack
+from recency.core.packing import DamagedListError, PackedList, Parts, parts_of
 from recency.core.tuning import Tuning
 from recency.core.values import Entries
 from recency.models import AnchorList, BaselineList, Recommender
@@ -60,8 +60,8 @@ def read_lists(recommender_id: int, anchors: Collection[str]) -> list[StoredList
     return [
         StoredList(
             anchor=anchor,
-            learned=learned.get(anchor) or NO_LIST,
-            baseline=(baseline.get(anchor) or NO_LIST).entries,
+            learned=PackedList._make(learned.get(anchor) or NO_LIST),
+            baseline=PackedList._make(baseline.get(anchor) or NO_LIST).entries,
             damaged=anchor in learned and learned[anchor] is None,
         )
         for anchor in anchors
@@ -70,7 +70,7 @@ def read_lists(recommender_id: int, anchors: Collection[str]) -> list[StoredList
 
 def read_packed(
     model: type[AnchorList | BaselineList], recommender_id: int, anchors: Collection[str]
-) -> dict[str, PackedList | None]:
+) -> dict[str, Parts | None]:
     rows = database.select_in(
         model, ["anchor", "packed"], "anchor", anchors, recommender_id=recommender_id
     )
@@ -79,9 +79,9 @@ def read_packed(
 
 def unpack_or_report(
     model: type[AnchorList | BaselineList], anchor: str, data: object
-) -> PackedList | None:
+) -> Parts | None:
     try:
-        return unpack(data)
+        return parts_of(data)
     except DamagedListError as error:
         logger.error("The %s of anchor %r is damaged. %s", model._meta.verbose_name, anchor, error)
         return None
