@@ -19,7 +19,8 @@ _FILL = """
 INSERT INTO recency_dailyitem (recommender_id, day, item, impressions, clicks, shown, clicked)
 SELECT 1, current_date - day, n, 50, n % 7, 300, (n + day) % 9
 FROM generate_series(0, 27) day, generate_series(0, 99999) n;
-INSERT INTO recency_dailytotal (recommender_id, day, position, impressions, clicks, carts, purchases)
+INSERT INTO recency_dailytotal
+    (recommender_id, day, position, impressions, clicks, carts, purchases)
 SELECT 1, current_date - day, n, 90000 + day, 9000, 900, 90
 FROM generate_series(0, 364) day, generate_series(0, 6) n;
 INSERT INTO recency_run (recommender_id, kind, status, started_at, events_applied, clicks,

@@ -15,9 +15,10 @@ from recency.core import clock
 from recency.models import Event, Recommender
 
 _IMPORT = """
-import re, recency
+import recency
+from benchmarks.timing import peak_megabytes
 recency.import_events({!r})
-print(int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) // 1024)
+print(peak_megabytes())
 """
 
 

@@ -8,12 +8,13 @@ from benchmarks.workload import CLICKS, LISTS, Workload
 
 # In a process of its own, for its peak memory. The empty learner loads the compiled code first.
 _RUN = """
-import re, time, recency.jobs.run
+import time, recency.jobs.run
+from benchmarks.timing import peak_megabytes
 from tests.core.making import click_rows, fixed, learned
 learned(fixed(), click_rows(["AB"]))
 start = time.perf_counter()
 recency.run()
-print(time.perf_counter() - start, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print(time.perf_counter() - start, peak_megabytes())
 """
 
 
@@ -21,7 +22,7 @@ def run(lists: int, clicks: int) -> tuple[float, str]:
     Workload.of(lists, clicks).store()
     command = [sys.executable, "manage.py", "shell", "-v0", "--command", _RUN]
     time, memory = subprocess.check_output(command).split()
-    return float(time), f"{clicks:,} clicks, {lists:,} lists, peak {int(memory) / 1024:.0f} MB"
+    return float(time), f"{clicks:,} clicks, {lists:,} lists, peak {int(memory)} MB"
 
 
 def measure() -> None:

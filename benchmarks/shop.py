@@ -42,7 +42,7 @@ class Result:
     purchases: float
     """Per hundred visits."""
     launched: float
-    """Of the lists whose shoppers most want the new product, the share with it in the first three."""
+    """Of the ten lists that should want the new product most, the share with it in the top 3."""
     dead: float
     """Of the shelves that showed the dead product, the share that still does."""
 

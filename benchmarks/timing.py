@@ -1,5 +1,7 @@
 import gc
+import re
 from collections.abc import Callable
+from pathlib import Path
 from time import perf_counter
 
 
@@ -8,6 +10,11 @@ def seconds(work: Callable[[], object]) -> float:
     start = perf_counter()
     work()
     return perf_counter() - start
+
+
+def peak_megabytes() -> int:
+    """Of this process, on Linux. ``getrusage`` would count the parent's peak too."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) // 1024
 
 
 def show(label: str, ours: float, **rivals: float) -> None:

@@ -45,9 +45,7 @@ def pages(port: int, label: str) -> None:
             taken.append(perf_counter() - start)
     for share in (50, 99):
         ours, fixed = (1000 * np.percentile(taken[-PAGES:], share) for taken in times.values())
-        print(
-            f"{label}, p{share}: {ours:.2f} ms = {ours / fixed:.2f} of a fixed queryset ({fixed:.2f} ms)"
-        )
+        print(f"{label}, p{share}: {ours:.2f} ms = {ours / fixed:.2f} of fixed ({fixed:.2f} ms)")
 
 
 def beacons(port: int) -> None:

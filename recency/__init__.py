@@ -20,10 +20,10 @@ if TYPE_CHECKING:
     from recency.jobs.run import run
     from recency.schedule import beat_schedule
     from recency.serving.shelves import Shelf, Slot, arecommend, recommend
+    from recency.serving.visitors import visitor_id
     from recency.storage.lists import get_list
     from recency.tracking.erasure import forget_visitor
     from recency.tracking.recording import record_cart, record_purchase, record_view
-    from recency.tracking.visitors import visitor_id
 
 _MODULES = {
     "RecencyError": "core.errors",
@@ -46,7 +46,7 @@ _MODULES = {
     "record_purchase": "tracking.recording",
     "record_view": "tracking.recording",
     "run": "jobs.run",
-    "visitor_id": "tracking.visitors",
+    "visitor_id": "serving.visitors",
 }
 
 __all__ = [

@@ -7,7 +7,7 @@ from celery.schedules import crontab
 
 
 def beat_schedule(*, every: timedelta | None = None) -> dict[str, dict[str, Any]]:
-    """A run at the top of each hour, or as often as ``every`` says, and the nightly work at 3:30."""
+    """A run on the hour, or as often as ``every`` says, and the nightly work at 3:30."""
     return {
         "recency-run": {"task": "recency.run", "schedule": every or crontab(minute=0)},
         "recency-nightly": {"task": "recency.nightly", "schedule": crontab(minute=30, hour=3)},

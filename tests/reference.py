@@ -1,4 +1,4 @@
-"""The algorithms in plain dictionaries, straight from the paper: what the kernel is held against."""
+"""The algorithms in plain dictionaries, straight from the paper, to hold the kernel against."""
 
 from collections import Counter
 from math import exp, log
@@ -91,9 +91,12 @@ def adaptive(baseline, moves, tuning, weight_of):
                 if tuning.organic:
                     credit(item, source, day, 0.2 / distance)
         trend.append(item)
+    return served(lists, baseline, trend, evidence, surprise, tuning.epsilon)
 
+
+def served(lists, baseline, trend, evidence, surprise, epsilon):
     head = {item: n / 1000 for item, n in Counter(trend[-1000:]).most_common(50) if n > 1}
-    served = {}
+    result = {}
     for anchor in {*lists, *baseline}:
         w, drift = evidence[anchor], surprise[anchor] ** 2
         total = Counter()
@@ -105,5 +108,5 @@ def adaptive(baseline, moves, tuning, weight_of):
             for item, value in part.items():
                 total[item] += share * value
         del total[anchor]
-        served[anchor] = prune(rescale(total), tuning.epsilon)
-    return served
+        result[anchor] = prune(rescale(total), epsilon)
+    return result

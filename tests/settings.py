@@ -1,4 +1,4 @@
-"""The suite's project. DATABASE_URL and REDIS_URL choose the servers; without them it needs none."""
+"""The suite's project. DATABASE_URL and REDIS_URL choose servers; without them it needs none."""
 
 import os
 import tempfile

@@ -104,7 +104,8 @@ def test_outside_demo_mode_there_is_no_panel_and_no_default_secret(demo, redis_s
 from django.test import Client
 client = Client(SERVER_NAME="localhost")
 page = client.get("/product/1/").text
-print("recency-shelf" in page, "Behind this shelf" in page, client.post("/product/1/wave/").status_code)
+wave = client.post("/product/1/wave/")
+print("recency-shelf" in page, "Behind this shelf" in page, wave.status_code)
 """
     command = "manage.py", "shell", "--verbosity=0", "--command", script
     with pytest.raises(AssertionError, match="SECRET_KEY"):

@@ -1,4 +1,4 @@
-"""Charts as inline SVG, with no script or style of their own: ``admin.css`` gives them the theme."""
+"""Charts as inline SVG, with no script or style of their own: ``admin.css`` themes them."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date

@@ -83,7 +83,7 @@ def fit_als(
     # More factors than the data has dimensions can end in NaN.
     factors = min(64 if items >= 1000 else 32, max(min(users, items) // 2, 1))
     if regularization is None:
-        # Strong, or rarely seen items get neighbours by chance; less so where it would erase the data.
+        # Strong, or rare items get neighbours by chance; less so where it would erase the data.
         regularization = min(max(user_items.nnz / 200, 0.05), 30)
     # Relative weights only: a log of nothing but purchases is as certain as one of views.
     scaled = user_items / np.float32(user_items.data.mean())
@@ -127,7 +127,9 @@ def approximate_neighbours(factors: NDArray[np.float32]) -> Neighbours:
     vectors = np.array(factors, np.float32)
     faiss.normalize_L2(vectors)
     cells = int(sqrt(len(vectors)))
-    index = faiss.index_factory(vectors.shape[1], f"IVF{cells},Flat", faiss.METRIC_INNER_PRODUCT)
+    index: Any = faiss.index_factory(
+        vectors.shape[1], f"IVF{cells},Flat", faiss.METRIC_INNER_PRODUCT
+    )
     index.train(vectors)
     index.add(vectors)
     index.nprobe = 32

@@ -88,9 +88,8 @@ class Planner:
         if events.size and events.at[-1] > (now := clock.now()):
             events = events._replace(at=np.minimum(events.at, now))
             moves = moves._replace(at=np.minimum(moves.at, now))
-        direct: slice | Flags = moves.anchor != NONE
-        if np.all(direct):
-            direct = slice(None)
+        anchored: Flags = moves.anchor != NONE
+        direct = slice(None) if anchored.all() else anchored  # A slice copies nothing.
         self.traffic.add(events, moves.at[direct], moves.anchor[direct], self.keys)
         rates = self.traffic.rates()
 

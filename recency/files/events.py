@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
+from functools import lru_cache
 from itertools import islice
 
 from recency.core.errors import RecencyError
@@ -12,7 +13,7 @@ from recency.files.formats import BrokenRow
 from recency.files.keys import ANCHOR_HEADINGS, ITEM_HEADINGS, parse_key
 from recency.files.source import FileError, FileName, label_of
 from recency.files.table import Column, Table, open_table, simplify
-from recency.files.times import DATE_ORDERS, DateOrderNeeded, TimeParser, date_order_of
+from recency.files.times import DATE_ORDERS, TimeParser, date_order_of
 
 IGNORE = "ignore"
 
@@ -113,37 +114,27 @@ class EventReader:
             self.notes += [f"{label_of(name)}: {note}" for note in table.notes]
 
     def _rows(self, table: Table) -> Iterator[EventRow]:
-        parse_time = TimeParser(self.zone, self.options.date_order)
+        parse_time = TimeParser(self.zone, lambda: self.options.date_order or _date_order(table))
+        time_of = lru_cache(1)(parse_time)  # The lines of an order share theirs.
         left_out: Counter[str] = Counter()
         first_lines: dict[str, int] = {}
-        invalid = number = 0
-        last_time, at = None, 0
-        source = table.rows()
-        while True:
+        invalid = 0
+        for number, cells in table.rows():
             try:
-                for number, cells in source:
-                    if type(cells) is BrokenRow:
-                        raise ValueError(cells[0])
-                    time, visitor, item, word, anchor = cells
-                    word = self.options.kind or word
-                    kind = self._kinds.get(word) or self._kinds.get(simplify(word))
-                    if kind is None:
-                        left_out[word] += 1
-                        first_lines.setdefault(word, number)
-                        continue
-                    if time != last_time:
-                        at, last_time = parse_time(time), time
-                    keys = visitor + item + anchor
-                    if "'" in keys or "\0" in keys or len(keys) > MAX_KEY_LENGTH:
-                        visitor, item = parse_key("visitor", visitor), parse_key("item", item)
-                        anchor = parse_key("anchor", anchor)
-                    yield event_row(at, visitor, item, kind, anchor)
-                break
-            except DateOrderNeeded:
-                del source  # Both readers move the one stream.
-                parse_time.date_order = date_order_of((n, row[0]) for n, row in table.rows())
-                table.notes.append(f"Dates are read {parse_time.date_order}.")
-                source = _from_line(table, number)
+                if type(cells) is BrokenRow:
+                    raise ValueError(cells[0])
+                time, visitor, item, word, anchor = cells
+                word = self.options.kind or word
+                kind = self._kinds.get(word) or self._kinds.get(simplify(word))
+                if kind is None:
+                    left_out[word] += 1
+                    first_lines.setdefault(word, number)
+                    continue
+                keys = visitor + item + anchor
+                if "'" in keys or "\0" in keys or len(keys) > MAX_KEY_LENGTH:
+                    visitor, item = parse_key("visitor", visitor), parse_key("item", item)
+                    anchor = parse_key("anchor", anchor)
+                yield event_row(time_of(time), visitor, item, kind, anchor)
             except ValueError as error:
                 if not self.options.skip_invalid:
                     raise FileError(f"line {number}: {error}.") from None
@@ -175,5 +166,8 @@ class EventReader:
         return [f"Skipped events of other kinds: {listed(words)}."] if words else []
 
 
-def _from_line(table: Table, first: int) -> Iterator[tuple[int, Sequence[str]]]:
-    return ((number, cells) for number, cells in table.rows() if number >= first)
+def _date_order(table: Table) -> str:
+    with table.column(0) as times:
+        order = date_order_of(times)
+    table.notes.append(f"Dates are read {order}.")
+    return order

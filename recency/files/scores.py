@@ -24,7 +24,7 @@ def read_scores(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> tuple[dict[str, dict[str, float]], list[str]]:
-    """Each anchor's scores by item, and notes for the user. Of a pair given twice the best counts."""
+    """Each anchor's scores by item, and notes for the user. A repeated pair keeps its best."""
     numbers = ("distance",) if distances else ("similarity", "probability", "weight")
     wanted = [
         Column("anchor", ANCHOR_HEADINGS),
@@ -34,7 +34,8 @@ def read_scores(
     lists: dict[str, dict[str, float]] = {}
     best = min if distances else max
     with open_table(name, wanted, chosen=columns, encoding=encoding) as table:
-        decimal = decimal or _decimal_mark((n, cells[-1]) for n, cells in table.rows())
+        with table.column(2) as texts:
+            decimal = decimal or _decimal_mark(texts)
         for number, cells in table.rows():
             try:
                 if isinstance(cells, BrokenRow):

@@ -88,11 +88,12 @@ def detect_encoding(stream: BinaryIO, given: str | None) -> tuple[str, bool]:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return ("utf-16-be" if even > odd else "utf-16-le"), False
-    sample = _sample_beyond_ascii(stream)
+    sample = b"\n".join(_sample_beyond_ascii(stream))
     # Text in a code page is hardly ever valid UTF-8, so a file that mostly is has a damaged line.
-    if sum(map(_is_utf8, sample)) * 2 >= len(sample):
+    as_utf8 = sample.decode(errors="surrogateescape")
+    if 2 * len(_UNDECODED.findall(as_utf8)) <= sum(not char.isascii() for char in as_utf8):
         return "utf-8", False
-    return _code_page(b"\n".join(sample)), True
+    return _code_page(sample), True
 
 
 def _sample_beyond_ascii(stream: BinaryIO) -> list[bytes]:
@@ -106,14 +107,6 @@ def _sample_beyond_ascii(stream: BinaryIO) -> list[bytes]:
     return list(sample)[:500]
 
 
-def _is_utf8(data: bytes) -> bool:
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data + b"\n" * (len(data) < 200))
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
 def _code_page(sample: bytes) -> str:
     # A few accents among Latin letters fit many pages, and a detector picks one by chance. Whole
     # words beyond ASCII are another script, which it tells well.
@@ -123,8 +116,11 @@ def _code_page(sample: bytes) -> str:
     odd_in_western = re.search(r"\ufffd|[A-Za-z][¹³¥¿¼¾£][A-Za-z]", western)
     if in_words * 2 < accents and not odd_in_western:
         return _WESTERN
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    if best is None:
+    best, *others = [*from_bytes(sample, cp_isolation=_CODE_PAGES), None]
+    if best is None or any(
+        other and other.chaos < best.chaos + 0.02 and other.coherence > best.coherence - 0.1
+        for other in others
+    ):
         raise FileError("the text is not UTF-8, and its code page is unclear. Give --encoding.")
     return best.encoding
 

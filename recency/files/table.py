@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from operator import itemgetter
+from typing import BinaryIO
 
 from recency.files.formats import BrokenRow, Header, Row, Sheet, sheets_of
 from recency.files.source import FileError, FileName, open_source
@@ -47,9 +48,11 @@ def choose(columns: Sequence[Column], chosen: Mapping[str, str | Sequence[str]])
 
 
 class Table:
-    def __init__(self, sheets: list[Sheet], columns: Sequence[Column], notes: list[str]) -> None:
+    def __init__(self, stream: BinaryIO, columns: Sequence[Column], encoding: str | None) -> None:
         self.columns = columns
-        self.notes = notes
+        self.notes: list[str] = []
+        self._stream = stream
+        sheets = sheets_of(stream, encoding, self.notes)
         self._sheet, self._skip, header = self._find_header(sheets)
         headings = [simplify(cell) for cell in header]
         for column in columns:
@@ -57,7 +60,7 @@ class Table:
                 if headings.count(headings[place]) > 1:
                     raise FileError(f"two columns are headed {header[place].strip()!r}.")
                 if headings[place] != column.name and not column.chosen:
-                    notes.append(f"The {column.name} is read from {header[place].strip()!r}.")
+                    self.notes.append(f"The {column.name} is read from {header[place].strip()!r}.")
 
     def _find_header(self, sheets: list[Sheet]) -> tuple[Sheet, int, Sequence[str]]:
         nearest: tuple[list[Column], Row] | None = None
@@ -108,6 +111,15 @@ class Table:
                 if any(picked) or "".join(cells).strip():
                     yield number, picked
 
+    @contextmanager
+    def column(self, place: int) -> Iterator[Iterator[tuple[int, str]]]:
+        """One column from the top, without disturbing a reading that is under way."""
+        position = self._stream.tell()
+        yield (
+            (number, cells[place]) for number, cells in self.rows() if type(cells) is not BrokenRow
+        )
+        self._stream.seek(position)
+
     def _picker(self, header: Sequence[str]) -> Callable[[Sequence[str]], list[str]]:
         """Takes a row with one empty cell added, which stands for the absent columns."""
         headings = [simplify(cell) for cell in header]
@@ -129,9 +141,8 @@ def open_table(
     chosen: Mapping[str, str | Sequence[str]] | None = None,
     encoding: str | None = None,
 ) -> Iterator[Table]:
-    notes: list[str] = []
     with open_source(name) as stream:
-        yield Table(sheets_of(stream, encoding, notes), choose(columns, chosen or {}), notes)
+        yield Table(stream, choose(columns, chosen or {}), encoding)
 
 
 def read_table(

@@ -2,9 +2,10 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
+from functools import cache
 
 from dateutil import parser
 
@@ -22,15 +23,12 @@ _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?")
 _LATEST = clock.from_datetime(datetime(9999, 1, 1, tzinfo=UTC))
 
 
-class DateOrderNeeded(Exception):
-    """A date such as 01/02/2024 was met before the file's order of day and month was known."""
-
-
 class TimeParser:
-    def __init__(self, zone: tzinfo, date_order: str | None = None) -> None:
+    def __init__(self, zone: tzinfo, date_order: Callable[[], str]) -> None:
+        """``date_order`` is asked once, at the first date such as 01/02/2024."""
         self.zone = zone
-        self.date_order = date_order
         self.used_zone = False
+        self._date_order = cache(date_order)
 
     def __call__(self, text: str) -> int:
         try:
@@ -58,9 +56,7 @@ class TimeParser:
                 pass
         if match := _YEAR_LAST.fullmatch(text):
             day, month, year, rest = int(match[1]), int(match[3]), int(match[4]), match[5]
-            if self.date_order is None and day != month:
-                raise DateOrderNeeded
-            if self.date_order == "month-first":
+            if day != month and self._date_order() == "month-first":
                 day, month = month, day
             if year < 100:
                 year += 2000 if year < 70 else 1900

@@ -114,9 +114,9 @@ class Learning:
         self.changed += len(rows)
         self.newcomers += newcomers
         changes = []
-        for row, packed in zip(rows.tolist(), from_table(table, rows, self.keys), strict=True):
+        for row, new in zip(rows.tolist(), from_table(table, rows, self.keys), strict=True):
             pk, previous = stored.get(anchors[row], (None, None))
-            changes.append((pk, anchors[row], packed, previous))
+            changes.append((pk, anchors[row], new, previous))
         return changes
 
 

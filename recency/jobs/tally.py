@@ -96,7 +96,7 @@ class Tally:
                 at__range=(min(times) - ATTRIBUTION, max(times)),
                 position__gt=0,
             )
-            clicked = defaultdict(list)
+            clicked: dict[tuple[str, str], list[Any]] = defaultdict(list)
             for visitor, item, *click in clicks.values_list("visitor", "item", "at", "position"):
                 clicked[visitor, item].append(click)
             for event in some:

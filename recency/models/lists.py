@@ -30,7 +30,7 @@ class _StoredList(models.Model):
 
 
 class AnchorList(_StoredList):
-    """An anchor's learned list. Until its first click an anchor has none, and serves the baseline."""
+    """An anchor's learned list. Until its first click it has none, and serves the baseline."""
 
     previous = models.BinaryField(null=True, help_text="The list before the run that changed it.")
     run_id = models.BigIntegerField(null=True, help_text="The last run that changed it.")

@@ -1,4 +1,4 @@
-"""The saved model: an ``.npz`` of plain arrays, with JSON and the base model's own file as bytes."""
+"""The saved model: an ``.npz`` of plain arrays, with JSON and the base model's file as bytes."""
 
 import io
 import json

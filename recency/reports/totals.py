@@ -35,7 +35,9 @@ def totals_of(recommender_id: int, days: int) -> Totals:
     span = [today() - timedelta(back) for back in reversed(range(days))]
     rows = DailyTotal.objects.filter(recommender=recommender_id, day__range=(span[0], span[-1]))
     daily = rows.filter(position=WHOLE_SHELF).values_list("day", *_COUNTS)
-    sums = rows.values_list("position").annotate(*map(Sum, _COUNTS)).order_by("position")
+    sums = (
+        rows.values_list("position").annotate(*(Sum(name) for name in _COUNTS)).order_by("position")
+    )
     by_position = {position: Counts(*counts) for position, *counts in sums}
     by_day = dict.fromkeys(span, Counts()) | {day: Counts(*counts) for day, *counts in daily}
     return Totals(by_position.pop(WHOLE_SHELF, Counts()), by_day, by_position)

@@ -1,4 +1,4 @@
-"""Choosing a shelf's products: pins, the lists, then one fallback after another until it is full."""
+"""Choosing a shelf's products: pins, the lists, then fallbacks until it is full."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -28,7 +28,7 @@ class Slot:
     position: int
     """From 1."""
     source: str
-    """``pinned``, ``learned``, ``baseline``, ``popular``, ``similar``, ``catalogue`` or ``explored``."""
+    """One of: pinned, learned, baseline, popular, similar, catalogue, explored."""
 
 
 class Filling:

@@ -14,8 +14,8 @@ from recency.serving import catalogue
 from recency.serving.filling import Filling, Slot, random
 from recency.serving.sources import AnchorSources, Shop, shop_named
 from recency.serving.tokens import Shown, Trial
+from recency.serving.visitors import TRIAL, consents, visitor_id
 from recency.storage.shield import shielded
-from recency.tracking.visitors import TRIAL, consents, visitor_id
 
 __all__ = ["Shelf", "Slot", "arecommend", "recommend"]
 
@@ -126,7 +126,7 @@ def _trial(shop: Shop, request: HttpRequest | None, visitor: str | None) -> Tria
     test = shop.experiment
     if test is None or not (visitor or (request and consents(request))):
         return None
-    if visitor := visitor or (request and visitor_id(request)):
+    if visitor := visitor or (visitor_id(request) if request else None):
         return Trial(test.pk, test.baseline_share, test.arm_of(visitor))
     # A first page. Whatever gives this visitor an id will pick one from the same arm.
     arm = Arm.BASELINE if random.random() < test.baseline_share else Arm.LEARNED

@@ -78,7 +78,10 @@ class Shop:
             with_cache(lambda cache: cache.set_many(read, _CACHE_SECONDS))
             cached |= read
         found = (cached[keys[anchor]] for anchor in anchors)
-        return [AnchorSources(*row[:3], list(map(DatedRule._make, row[3]))) for row in found]
+        return [
+            AnchorSources._make([*lists, list(map(DatedRule._make, rules))])
+            for *lists, rules in found
+        ]
 
 
 def shop_named(name: str) -> Shop:

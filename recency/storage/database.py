@@ -1,4 +1,4 @@
-"""Bulk reads and writes. At a million rows, model instances cost more than all the rest of a run."""
+"""Bulk reads and writes. At a million rows, model instances cost more than the rest of a run."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -43,7 +43,8 @@ def fetch(values: QuerySet[Any, Any]) -> list[Row]:
 
 
 def sql_of(values: QuerySet[Any, Any]) -> tuple[str, Sequence[Any]]:
-    return values.query.get_compiler(alias()).as_sql()
+    sql, parameters = values.query.get_compiler(alias()).as_sql()
+    return sql, parameters
 
 
 def select_in(

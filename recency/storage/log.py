@@ -62,7 +62,7 @@ class Log:
         return self._read(own.order_by("-at", "-pk")[:count])[1].in_order()
 
     def around(self, events: Events, cursor: Cursor, reach: int) -> Events:
-        """The applied events that share a visitor with ``events`` and may be within reach of one."""
+        """The applied events of the same visitors that may be within reach of ``events``."""
         known = events.take(events.visitor != NONE)
         visitors, firsts = np.unique(known.visitor, return_index=True)
         lasts = np.zeros(len(self.visitors.names), np.int64)

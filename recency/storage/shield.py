@@ -11,7 +11,7 @@ logger = logging.getLogger("recency")
 
 @contextmanager
 def shielded(what: str) -> Iterator[None]:
-    """Log any error instead of raising it. Within the host's transaction, roll back only our part."""
+    """Log any error instead of raising it. In the host's transaction, roll back only our part."""
     try:
         with ExitStack() as savepoints:
             for connection in connections.all(initialized_only=True):

@@ -76,10 +76,13 @@ def _shelf(
 @register.simple_tag
 def recency_link(shelf: object, product: object) -> SafeString:
     """The attributes for a product's link, or for an element around its links."""
-    for slot in shelf.slots if isinstance(shelf, Shelf) else ():
-        if slot.product == product:
-            attributes = 'data-recency-shelf="{}" data-recency-position="{}"'
-            return format_html(attributes, shelf.token, slot.position)  # type: ignore[attr-defined]
+    if isinstance(shelf, Shelf):
+        for slot in shelf.slots:
+            if slot.product is product:
+                # A token is URL-safe base64, so there is nothing to escape.
+                return mark_safe(
+                    f'data-recency-shelf="{shelf.token}" data-recency-position="{slot.position}"'
+                )
     return _NOTHING
 
 

@@ -8,7 +8,7 @@ from recency.core import clock
 from recency.files.events import KINDS, event_row
 from recency.files.keys import checked_key
 from recency.files.table import simplify
-from recency.files.times import DateOrderNeeded, TimeParser
+from recency.files.times import TimeParser
 from recency.models import Event
 from recency.serving.tokens import Shown
 from recency.storage import database
@@ -18,14 +18,12 @@ from recency.tracking.log import Tracked, shelf_event, store
 
 def record_batch(recommender_id: int, reports: list[dict[str, Any]]) -> int:
     """Store all or none, and return how many were new: a batch with times may be sent again."""
-    parse_time, now = TimeParser(timezone.get_default_timezone()), clock.now()
+    parse_time, now = TimeParser(timezone.get_default_timezone(), _no_date_order), clock.now()
     events = []
     for index, report in enumerate(reports):
         try:
             at = parse_time(_text(report, "timestamp")) if "timestamp" in report else now
             events.append(_event(recommender_id, report, at))
-        except DateOrderNeeded:
-            raise ValueError(f"event {index}: give the timestamp in ISO 8601") from None
         except ValueError as error:
             raise ValueError(f"event {index}: {error}") from None
     with database.atomic():
@@ -54,6 +52,10 @@ def _event(recommender_id: int, report: dict[str, Any], at: int) -> Tracked:
         at, visitor, _key(report, "item"), kind, _key(report, "anchor")
     )
     return Tracked(recommender_id, at, kind.value, visitor, item, anchor)
+
+
+def _no_date_order() -> str:
+    raise ValueError  # No other event of a batch may settle what 01/02/2024 means.
 
 
 def _key(report: dict[str, Any], name: str) -> str:

@@ -7,9 +7,9 @@ from django.http import HttpRequest, HttpResponseBase
 from recency.core import clock
 from recency.core.values import Kind
 from recency.serving.tokens import Shown
+from recency.serving.visitors import identify
 from recency.tracking.guard import admits
 from recency.tracking.log import shelf_event, store
-from recency.tracking.visitors import identify
 
 
 def record_beacon(

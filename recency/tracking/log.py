@@ -7,8 +7,8 @@ from typing import NamedTuple
 from recency.core.values import Kind
 from recency.models import Event
 from recency.serving.tokens import Shown
+from recency.serving.visitors import in_arm
 from recency.storage import database
-from recency.tracking.visitors import in_arm
 
 
 class Tracked(NamedTuple):
@@ -35,7 +35,7 @@ def shelf_event(shown: Shown, kind: object, position: object, visitor: str, at: 
     own, trial = shown.anchors[0] if len(shown.anchors) == 1 else "", shown.trial
     if kind == "view" and own:
         return Tracked(shown.recommender_id, at, Kind.VIEW.value, visitor, own)
-    # A cached page may have shown this visitor the other arm's shelf, which then counts for neither.
+    # A cached page may have shown the other arm's shelf, which then counts for neither.
     test = (trial.experiment_id, trial.arm) if trial and visitor and in_arm(visitor, trial) else ()
     if kind == "impression" and shown.items:
         items = json.dumps(shown.items)

@@ -8,11 +8,11 @@ from recency.core.values import Kind
 from recency.models.recommender import DEFAULT
 from recency.serving.shelves import keyed
 from recency.serving.sources import shop_named
+from recency.serving.visitors import identify
 from recency.storage.shield import shielded
 from recency.tracking.clients import client_of, is_shopper, is_staff
 from recency.tracking.guard import admits, rate_limit
 from recency.tracking.log import Tracked, store
-from recency.tracking.visitors import identify
 
 VIEW_RECORDED = "recency.view_recorded"
 """Set in ``request.META``, so that a shelf on the same page does not report the view again."""
@@ -25,7 +25,7 @@ def record_view(
     response: HttpResponseBase | None = None,
     recommender: str = DEFAULT,
 ) -> None:
-    """For a product page without a shelf. Give the ``response``, so that a new visitor gets an id."""
+    """For a product page without a shelf. With the ``response``, a new visitor gets an id."""
     request.META[VIEW_RECORDED] = True
     _record(Kind.VIEW, request, product, response, recommender)
 

@@ -6,7 +6,7 @@ from tests.making import browsing, exported, log
 
 @pytest.fixture
 def twins(transactional_db):
-    """Two recommenders halfway through one log. ``calm`` has the lists that ``default`` must get."""
+    """Two recommenders halfway through one log. ``default`` must end up with ``calm``'s lists."""
     rows = browsing(600, products=60)
     for name in ("calm", "default"):
         recency.configure(recommender=name, spread=True)

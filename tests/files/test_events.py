@@ -141,6 +141,14 @@ def test_ambiguous_dates_need_the_option(read):
     assert read(text, date_order="day-first") == EXPECTED[:1]
 
 
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_date_far_down_settles_the_order(read, pack):
+    lines = [f"01/02/2024,v,{n},view,\n" for n in range(5000)]
+    rows = read(pack(f"{HEADER}{''.join(lines)}01/13/2024,v,5000,view,\n".encode()))
+    assert [row[2] for row in rows] == list(map(str, range(5001)))
+    assert clock.to_datetime(rows[0][0]).month == 1
+
+
 def test_columns_and_kind_by_option(read):
     text = "No,Code,When,Who\n1,A,2024-02-01,\n2,B,2024-02-01,c\n"
     columns = {"timestamp": "when", "item": "Code", "visitor": ["Who", "No"]}
@@ -167,6 +175,8 @@ BAD = {
     "line 5: not utf-8": CLEAN.encode() + b"2024-02-01,v,\xff,view,\n",
     r"line 5: unknown kind.*'wish' \(2\)": CLEAN + "2024-02-01,v,A,wish,\n" * 2,
     "line 4: not a JSON object": FORMS["json lines"] + "\n[1]",
+    "line 2: not utf-8": f"{HEADER}2024-02-01,v,Sôsü".encode() + b"\xeb,view,\n",
+    "code page is unclear": f"{HEADER}2024-02-01,v,看嘿邓钢,view,\n".encode("gbk"),
     "JSON array": '[{"item": 1}]',
     "gzip data is damaged": FORMS["gzip"][:-12],
 }

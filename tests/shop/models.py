@@ -5,7 +5,7 @@ from django.db import models
 
 class Product(models.Model):
     name = models.CharField(max_length=200)
-    sku = models.CharField(max_length=100, unique=True, null=True)
+    sku = models.CharField(max_length=100, unique=True, default=uuid4)
     uuid = models.UUIDField(unique=True, default=uuid4)
     category = models.CharField(max_length=50, blank=True)
     in_stock = models.BooleanField(default=True)

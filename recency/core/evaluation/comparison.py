@@ -34,8 +34,8 @@ def _popularity(replay: Replay, trial: bool, half_life_hours: float | None) -> M
     return Popularity(replay, _half_life(half_life_hours))
 
 
-def _bm25(replay: Replay, trial: bool, **settings: float) -> Method:
-    return Neighbours(Fits(replay, partial(fit_bm25, **settings), 1 if trial else FITS))
+def _bm25(replay: Replay, trial: bool, k1: float, b: float) -> Method:
+    return Neighbours(Fits(replay, partial(fit_bm25, k1=k1, b=b), 1 if trial else FITS))
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from recency.core.values import Bytes, Floats, Ints, Longs
 HISTORY = 0.3
 TOP = 10
 FITS = 8
-"""How often the baseline is fitted along the way. A shop does it nightly, which would take hours."""
+"""Baseline fits along the way. A shop fits nightly, which would make a replay too slow."""
 
 DEEPEST = 5
 BLOCKS = 10

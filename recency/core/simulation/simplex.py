@@ -24,7 +24,7 @@ class Errors:
 def simulate(n: int, alpha: float, clicks: float, intervals: int, seeds: int) -> Errors:
     if not (2 <= n <= MAX_LIST_LENGTH and 0 < alpha < 1 and min(clicks, intervals, seeds) >= 1):
         raise RecencyError(
-            f"n must be from 2 to {MAX_LIST_LENGTH}, alpha between 0 and 1, and the rest at least 1."
+            f"n must be from 2 to {MAX_LIST_LENGTH}, alpha between 0 and 1, the rest at least 1."
         )
     errors = np.array([_walk(n, alpha, clicks, intervals, seed) for seed in range(seeds)])
     return Errors(errors[:, 0], errors[:, 1])

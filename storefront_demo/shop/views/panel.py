@@ -43,8 +43,9 @@ def outside_the_control_arm(view: View) -> View:
         visitor = recency.visitor_id(request)
         if test is None or (visitor and test.arm_of(visitor) == _LEARNED_ARM):
             return view(request, pk)
-        while test.arm_of(visitor := secrets.token_hex(16)) != _LEARNED_ARM:
-            pass
+        visitor = secrets.token_hex(16)
+        while test.arm_of(visitor) != _LEARNED_ARM:
+            visitor = secrets.token_hex(16)
         request.COOKIES["recency_visitor"] = visitor
         response = view(request, pk)
         response.set_cookie("recency_visitor", visitor, httponly=True, samesite="Lax")
