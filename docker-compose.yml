@@ -49,8 +49,8 @@ services:
     volumes: ["beat:/state"]
     healthcheck:
       <<: *every-half-minute
-      # Beat writes its schedule after each task, so one that has stopped ticking leaves it old.
-      test: find /state -maxdepth 1 -name 'beat*' -mmin -75 | grep -q .
+      # Beat saves its schedule every few minutes, so one that has stopped ticking leaves it old.
+      test: find /state -maxdepth 1 -name 'beat*' -mmin -10 | grep -q .
 
   redis:
     image: redis:7-alpine

@@ -18,7 +18,7 @@ from recency.core.values import SHELF_LENGTH, Kind
 from recency.files.events import batch_of
 
 NEW = "new"
-SEEDS = 8
+SEEDS = 5
 
 _SHELF_CLICKS = Tuning(organic=False, exploration=0)
 TUNINGS = {
@@ -41,8 +41,10 @@ class Result:
     click_rate: float
     purchases: float
     """Per hundred visits."""
+    launched_soon: float
     launched: float
     """Of the ten lists that should want the new product most, the share with it in the top 3."""
+    dead_soon: float
     dead: float
     """Of the shelves that showed the dead product, the share that still does."""
 
@@ -94,27 +96,26 @@ class Trial:
 
 
 def trial(tuning: Tuning | None, seed: int, products: int = 200, visits: int = 1500) -> Result:
-    """A week without shelves, three weeks with them, and three more after the change."""
+    """A week without shelves, three weeks with them, and eight after the change. Soon is three."""
     run = Trial(tuning, seed, products)
-    for day in range(49):
+    launched, dead = [], []
+    for day in range(84):
         if day == 7:
             run.counts.clear()
         if day == 28:
-            dying, shelves = Counter(
-                key for shelf in run.lists.values() for key in shelf
-            ).most_common(1)[0]
+            shown = Counter(key for shelf in run.lists.values() for key in shelf)
+            [(dying, shelves)] = shown.most_common(1)
             run.shop.retire(dying)
             run.shop.launch(NEW, "0", appeal=6)
             run.categories[NEW] = "0"
         run.day(day, visits)
-    wishes = {key: run.shop.wishes(key) for key in run.categories if key != dying}
-    right = sorted(wishes, key=lambda key: -wishes[key][NEW])[:10]
-    return Result(
-        run.counts[Kind.CLICK] / run.counts[Kind.IMPRESSION],
-        100 * run.counts[Kind.PURCHASE] / (42 * visits),
-        float(np.mean([NEW in run.lists[key][:3] for key in right])),
-        sum(dying in shelf for shelf in run.lists.values()) / shelves,
-    )
+        if day in (48, 83):
+            wishes = {key: run.shop.wishes(key)[NEW] for key in run.categories if key != dying}
+            right = sorted(wishes, key=wishes.get)[-10:]
+            launched.append(np.mean([NEW in run.lists[key][:3] for key in right]))
+            dead.append(sum(dying in shelf for shelf in run.lists.values()) / shelves)
+    rate = run.counts[Kind.CLICK] / run.counts[Kind.IMPRESSION]
+    return Result(rate, 100 * run.counts[Kind.PURCHASE] / (77 * visits), *launched, *dead)
 
 
 def measure() -> None:
@@ -124,9 +125,10 @@ def measure() -> None:
         for name, tuning in TUNINGS.items()
     }
     for name, result in results.items():
-        rate, purchases, launched, dead = result.mean(axis=0)
+        rate, purchases, *shares = result.mean(axis=0)
         errors = (result - results["default"]).std(axis=0, ddof=1) / SEEDS**0.5
         print(
-            f"{name}: click rate {rate:.3f} ± {errors[0]:.3f}, purchases {purchases:.1f} ± "
-            f"{errors[1]:.1f}, launched {launched:.0%}, dead {dead:.0%}"
+            f"{name}: click rate {rate:.3f} ± {errors[0]:.3f}, "
+            f"purchases {purchases:.1f} ± {errors[1]:.1f}, "
+            + "launched {:.0%} then {:.0%}, dead {:.0%} then {:.0%}".format(*shares)
         )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from recency.core.errors import RecencyError
+    from recency.core.simulation.expectation import click_boost, expected_list, recency_boost
     from recency.core.simulation.shoppers import SimulatedShop
     from recency.core.tuning import Tuning
     from recency.files.table import read_table
@@ -34,13 +35,16 @@ _MODULES = {
     "arecommend": "serving.shelves",
     "beat_schedule": "schedule",
     "bootstrap": "jobs.bootstrap",
+    "click_boost": "core.simulation.expectation",
     "configure": "jobs.configuring",
+    "expected_list": "core.simulation.expectation",
     "forget_visitor": "tracking.erasure",
     "get_list": "storage.lists",
     "import_events": "jobs.importing",
     "nightly": "jobs.nightly",
     "read_table": "files.table",
     "rebuild": "jobs.rebuild",
+    "recency_boost": "core.simulation.expectation",
     "recommend": "serving.shelves",
     "record_cart": "tracking.recording",
     "record_purchase": "tracking.recording",
@@ -58,13 +62,16 @@ __all__ = [
     "arecommend",
     "beat_schedule",
     "bootstrap",
+    "click_boost",
     "configure",
+    "expected_list",
     "forget_visitor",
     "get_list",
     "import_events",
     "nightly",
     "read_table",
     "rebuild",
+    "recency_boost",
     "recommend",
     "record_cart",
     "record_purchase",

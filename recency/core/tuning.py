@@ -99,7 +99,7 @@ class Tuning:
     alpha: float = 0.99
     half_life_clicks: float = 70.0
     period_days: float = 180.0
-    memory: float = 500.0
+    memory: float = 300.0
     epsilon: float = 0.001
     insertion: str = Insertion.MAX_ENTROPY.value
     organic: bool = True

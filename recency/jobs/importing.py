@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from django.db import transaction
+from django.db.models import F
 from django.utils import timezone
 
 from recency.core.clock import DAY
@@ -51,20 +52,17 @@ def import_events(
                 yield index, batch
 
     with spooled(parts()) as batches, database.atomic():
-        imported, duplicates = store_new(row.pk, batches)
+        imported, duplicates = _store_new(row.pk, batches)
         transaction.set_rollback(dry_run, using=database.alias())
     return ImportReport(
         imported=imported, duplicates=duplicates, skipped=reader.skipped, notes=reader.notes
     )
 
 
-def store_new(recommender_id: int, batches: Iterable[tuple[int, EventBatch]]) -> tuple[int, int]:
+def _store_new(recommender_id: int, batches: Iterable[tuple[int, EventBatch]]) -> tuple[int, int]:
     """Needs a transaction. Each batch comes with its file's number. Returns (stored, left out)."""
-    # Two imports at once would each miss the other's rows.
-    features = database.connection().features
-    Recommender.objects.select_for_update(no_key=features.has_select_for_no_key_update).get(
-        pk=recommender_id
-    )
+    # A write that changes nothing, for its lock: two imports at once would miss each other's rows.
+    Recommender.objects.filter(pk=recommender_id).update(preset=F("preset"))
     expired = set(
         progress_rows(recommender_id).values_list("expired_days", flat=True).first() or []
     )

@@ -1,10 +1,9 @@
 import django.core.validators
 import django.db.models.deletion
 import django.utils.timezone
-from django.db import migrations, models
-
 import recency.models.fields
 import recency.models.progress
+from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
@@ -85,7 +84,7 @@ class Migration(migrations.Migration):
                 (
                     "memory",
                     models.FloatField(
-                        default=500.0,
+                        default=300.0,
                         help_text="The most evidence that a list keeps, so that busy lists can still change.",
                         verbose_name="memory in clicks",
                     ),

@@ -104,7 +104,7 @@ def test_tuning_is_validated_and_its_history_has_both_values(recommender, admin_
     assert "would freeze" in admin_client.post(path, form_of(recommender, epsilon=0.01)).text
     admin_client.post(path, form_of(recommender, memory=200, organic=False))
     assert LogEntry.objects.get().change_message == (
-        "Memory in clicks: 500 → 200; Learn from all browsing: on → off"
+        "Memory in clicks: 300 → 200; Learn from all browsing: on → off"
     )
     admin_client.post(path, form_of(Recommender.objects.get(), preset="paper"))
     assert Recommender.objects.get().tuning == PRESETS["paper"]
@@ -115,7 +115,7 @@ def test_a_setting_is_tried_unsaved_and_can_then_be_taken(busy_shop, admin_clien
     job_page = admin_client.post(path, form_of(busy_shop, memory=5, _try=1)).url
     perform(Job.objects.get().pk)
     assert "surely worse" in admin_client.get(job_page).text
-    assert Recommender.objects.get().memory == 500
+    assert Recommender.objects.get().memory == 300
     admin_client.post(job_page)
     assert Recommender.objects.get().memory == 5
 

@@ -12,6 +12,7 @@ from recency.core.tuning import Tuning
 from recency.core.update import max_entropy_alpha
 from tests import reference
 from tests.core.making import click_rows, fixed, learned
+from tests.processes import python, without_our_settings
 
 SPREADS = [
     {},
@@ -189,3 +190,11 @@ def test_corollary_1_gives_a_newcomer_an_equal_share_of_a_uniform_list():
 )
 def test_remark_1(distances, expected):
     assert distances_to_similarities(np.array(distances, float)) == pytest.approx(expected)
+
+
+def test_compiles_where_no_cache_can_be_written():
+    script = "from recency.core.plan import _shares; print(_shares.stats.cache_path)"
+    env = without_our_settings(
+        NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator", NUMBA_CACHE_DIR=""
+    )
+    assert python("-c", script, env=env) == "None\n"

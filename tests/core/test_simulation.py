@@ -4,8 +4,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from recency import SimulatedShop
-from recency.core.simulation.expectation import click_boost, expected_list, recency_boost
+from benchmarks.shop import trial
+from recency import SimulatedShop, Tuning, click_boost, expected_list, recency_boost
 from recency.core.values import Kind
 from tests.core.making import click_rows, fixed, learned
 from tests.making import command
@@ -71,3 +71,10 @@ def test_shoppers_favour_early_slots_and_ignore_what_is_retired():
     before = shop.wishes("1")
     shop.next_day()
     assert shop.wishes("1") != before
+
+
+def test_in_the_closed_loop_a_launch_rises_and_a_dead_product_leaves():
+    ours, als = (trial(tuning, seed=0, products=60, visits=600) for tuning in (Tuning(), None))
+    assert ours.click_rate > als.click_rate
+    assert ours.launched_soon > 0.7
+    assert ours.dead < 0.15 < als.dead
