@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 from functools import cache
@@ -50,10 +51,8 @@ class TimeParser:
 
     def _moment(self, text: str) -> datetime:
         if text[4:5] == "-":
-            try:
-                return datetime.fromisoformat(text)
-            except ValueError:
-                pass
+            with suppress(ValueError):
+                return datetime.fromisoformat(text.replace(" UTC", "Z"))
         if match := _YEAR_LAST.fullmatch(text):
             day, month, year, rest = int(match[1]), int(match[3]), int(match[4]), match[5]
             if day != month and self._date_order() == "month-first":
