@@ -70,7 +70,7 @@ def _steps(recommender: Recommender, health: Health) -> list[tuple[bool, str, st
         ),
         (
             health.last_run is not None,
-            _("Schedule the hourly run."),
+            _("Run the job, and schedule it hourly."),
             "CELERY_BEAT_SCHEDULE = recency.beat_schedule()",
         ),
         (

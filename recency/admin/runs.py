@@ -14,8 +14,7 @@ from recency.models import Run
 @admin.register(Run)
 class RunAdmin(ReadOnlyAdmin):
     list_display = [
-        "started_at", "kind", "went_well", "events", "lists", "alphas", "seconds",
-        "remark",
+        "started_at", "kind", "went_well", "remark", "events", "lists", "alphas", "seconds",
     ]  # fmt: skip
     list_filter = ["status", "kind", "recommender"]
     fields = [
@@ -42,12 +41,12 @@ class RunAdmin(ReadOnlyAdmin):
     @admin.display(description=_("alphas"))
     def alphas(self, run: Run) -> str | None:
         values = run.alpha_click, run.alpha_cart, run.alpha_purchase
-        return " · ".join(number_format(round(value, 4), 4) for value in values if value) or None
+        return ", ".join(number_format(round(value, 4), 4) for value in values if value) or None
 
     @admin.display(description=_("seconds"), ordering="duration")
     def seconds(self, run: Run) -> str | None:
         return None if run.duration is None else number_format(run.duration.total_seconds(), 2)
 
-    @admin.display(description=_("error or note"))
+    @admin.display(description=_("remark"))
     def remark(self, run: Run) -> str:
         return Truncator(gettext(run.error) if run.error else run.note).chars(120)

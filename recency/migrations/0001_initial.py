@@ -1,9 +1,10 @@
 import django.core.validators
 import django.db.models.deletion
 import django.utils.timezone
+from django.db import migrations, models
+
 import recency.models.fields
 import recency.models.progress
-from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
@@ -100,12 +101,9 @@ class Migration(migrations.Migration):
                 (
                     "insertion",
                     models.CharField(
-                        choices=[
-                            ("max_entropy", "Among the others (maximum entropy)"),
-                            ("bottom", "At the bottom"),
-                        ],
+                        choices=[("max_entropy", "Maximum entropy"), ("bottom", "At the bottom")],
                         default="max_entropy",
-                        help_text="Where a product enters a list when it is first clicked.",
+                        help_text="Where a product enters a list when it is first clicked. Maximum entropy puts it among the others, and shrinks them to make room.",
                         max_length=20,
                         verbose_name="insertion",
                     ),

@@ -84,10 +84,13 @@ class Recommender(models.Model):
         max_length=20,
         default=_DEFAULTS.insertion,
         choices=[
-            (Insertion.MAX_ENTROPY.value, _("Among the others (maximum entropy)")),
+            (Insertion.MAX_ENTROPY.value, _("Maximum entropy")),
             (Insertion.BOTTOM.value, _("At the bottom")),
         ],
-        help_text=_("Where a product enters a list when it is first clicked."),
+        help_text=_(
+            "Where a product enters a list when it is first clicked. Maximum entropy puts it "
+            "among the others, and shrinks them to make room."
+        ),
     )
     organic = models.BooleanField(
         _("learn from all browsing"),
