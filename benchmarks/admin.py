@@ -10,12 +10,15 @@ from django.test import Client
 
 import recency
 from benchmarks.timing import seconds, show
-from benchmarks.workload import CLICKS, LISTS, Workload, settle
-from recency.models import Experiment, Progress, Recommender, Rule
+from benchmarks.workload import LISTS, Workload, settle
+from recency.models import Event, Experiment, Progress, Recommender, Rule
 from recency.reports.highlights import refresh_highlights
 from storefront_demo.shop.models import Category, Product
 
 _FILL = """
+INSERT INTO recency_event (recommender_id, kind, at, visitor, item, anchor)
+SELECT 1, 2, at - n * 3600000000, visitor, item, anchor
+FROM generate_series(1, 9) n, recency_event ORDER BY n, id;
 INSERT INTO recency_dailyitem (recommender_id, day, item, impressions, clicks, shown, clicked)
 SELECT 1, current_date - day, n, 50, n % 7, 300, (n + day) % 9
 FROM generate_series(0, 27) day, generate_series(0, 99999) n;
@@ -30,7 +33,7 @@ SELECT 1, 'run', 'done', now(), 1, 1, 0, 1, 1, '', '' FROM generate_series(1, 87
 
 
 def measure() -> None:
-    Workload.of(clicks=10 * CLICKS).store()
+    Workload.of().store()
     category = Category.objects.create(name="All")
     Product.objects.bulk_create(
         (
@@ -56,8 +59,8 @@ def measure() -> None:
 
     stock = timed("shop/product/")
     show("overview/, every event waiting", timed("recency/overview/"), the_stock_product_list=stock)
+    Progress.objects.update(last_event_id=Event.objects.latest("pk").pk - 1_000_000)
     recency.run()
-    settle()
     values = urlencode({"preset": "paper", **asdict(recommender.tuning)})
     for path in [
         "overview/",

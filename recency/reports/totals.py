@@ -9,6 +9,7 @@ from recency.models import DailyTotal
 from recency.models.totals import WHOLE_SHELF
 from recency.reports.highlights import today
 
+_LONGEST_DAILY = 90
 _COUNTS = ("impressions", "clicks", "carts", "purchases")
 
 
@@ -28,6 +29,7 @@ class Counts:
 class Totals:
     whole: Counts
     by_day: dict[date, Counts]
+    """Over a long span, by week: each under its first day."""
     by_position: dict[int, Counts]
 
 
@@ -39,5 +41,18 @@ def totals_of(recommender_id: int, days: int) -> Totals:
         rows.values_list("position").annotate(*(Sum(name) for name in _COUNTS)).order_by("position")
     )
     by_position = {position: Counts(*counts) for position, *counts in sums}
-    by_day = dict.fromkeys(span, Counts()) | {day: Counts(*counts) for day, *counts in daily}
+    counted = {day: counts for day, *counts in daily}
+    step = 7 if days > _LONGEST_DAILY else 1
+    by_day = {
+        span[first]: Counts(
+            *map(
+                sum,
+                zip(
+                    *(counted[day] for day in span[first : first + step] if day in counted),
+                    strict=True,
+                ),
+            )
+        )
+        for first in range(days % step, days, step)
+    }
     return Totals(by_position.pop(WHOLE_SHELF, Counts()), by_day, by_position)

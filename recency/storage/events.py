@@ -39,7 +39,10 @@ def windows(first: int, last: int) -> Iterator[tuple[int, int]]:
 
 def count_waiting(recommender_id: int, cursor: Cursor, limit: int) -> int:
     own = owned_by(recommender_id)
-    count = own.filter(pk__gt=cursor.last_id).order_by("pk")[:limit].count()
+    count = 0
+    for span in windows(cursor.last_id + 1, top_id()):
+        if (count := count + own.filter(pk__range=span).count()) >= limit:
+            return limit
     for gaps in database.chunks(cursor.gaps, 200):
         within = Q(*(("pk__range", (first, last)) for first, last, _ in gaps), _connector=Q.OR)
         count += own.filter(within)[:limit].count()
