@@ -14,6 +14,7 @@ from recency.jobs.tally import Tally
 from recency.models import Recommender, Run, Shard
 from recency.models.recommender import DEFAULT
 from recency.reports.highlights import refresh_highlights
+from recency.storage import database
 from recency.storage.commits import commit, progress_of, progress_rows, retrying, waiting_shards
 from recency.storage.cursor import Cursor
 from recency.storage.log import Log
@@ -77,7 +78,7 @@ def _attempt(record: Run, shard_count: int, damaged: list[str], on_progress: OnP
         with spooled(shards.split(plan, log.items, shard_count)) as parts, committed:
             tally.store()
             for work in parts:
-                Shard.objects.create(run=record, work=work)
+                database.insert(Shard, ["run_id", "work"], [(record.pk, work)], bulky=True)
             record.save()
         return
     learning = Learning(recommender_id, plan, log.items)

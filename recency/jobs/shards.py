@@ -40,14 +40,14 @@ def split(plan: Plan, keys: Keys, count: int) -> Iterator[bytes]:
         yield file.getvalue()
 
 
-def _learning(shard: Shard) -> Learning:
-    with np.load(io.BytesIO(shard.work), allow_pickle=False) as data:
+def _learning(recommender_id: int, work: bytes) -> Learning:
+    with np.load(io.BytesIO(work), allow_pickle=False) as data:
         index, count, rule, names = json.loads(data["details"].tobytes())
         rule = {name: tuple(v) if isinstance(v, list) else v for name, v in rule.items()}
         plan = Plan(**{name: data[name] for name in _ARRAYS}, rule=Rule(**rule))
     keys = BulkKeys(names)
     return Learning(
-        shard.run.recommender_id,
+        recommender_id,
         plan,
         keys,
         wanted=lambda codes: keys.shards(codes, count) == index,
@@ -57,13 +57,14 @@ def _learning(shard: Shard) -> Learning:
 def apply(shard_id: int) -> list[str]:
     """Returns the anchors whose lists were found damaged."""
     row = Shard.objects.using(database.alias()).filter(pk=shard_id)
-    shard = row.select_related("run").first()
-    if shard is None:
+    shard = row.select_related("run").defer("work").first()
+    found = database.query(*database.sql_of(row.values_list("work")), bulky=True)
+    if shard is None or not found:
         return []
     try:
-        learning = _learning(shard)
+        learning = _learning(shard.run.recommender_id, found[0][0])
         with spooled(learning.changes()) as changes, database.atomic():
-            if not row.delete()[0]:
+            if not row.only("pk").delete()[0]:
                 return []  # Another worker had the same task, and was quicker.
             write_changes(shard.run, changes)
             # Also makes the shards finish one at a time, so that the last knows that it is.

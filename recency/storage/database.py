@@ -70,13 +70,15 @@ def delete_ids(model: type[Model], ids: Iterable[int]) -> None:
             )
 
 
-def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row]) -> None:
+def insert(
+    model: type[Model], columns: Sequence[str], rows: Sequence[Row], *, bulky: bool = False
+) -> None:
     """Adds the rows in their order. Several rows need a transaction around them."""
     target = f"{table(model)} ({_names(columns)})"
     marks = f"({', '.join(['%s'] * len(columns))})"
     database = connection()
     with database.cursor() as cursor:
-        if len(rows) > 100 and _native(database):
+        if (bulky or len(rows) > 100) and _native(database):
             types = [_copy_type(model, column) for column in columns]
             # Of the driver's two ways to write bytes, the compiled one.
             cursor.cursor.adapters.register_dumper(None, import_string(_BYTES_DUMPER))
