@@ -50,13 +50,16 @@ def sql_of(values: QuerySet[Any, Any]) -> tuple[str, Sequence[Any]]:
 def select_in(
     model: type[Model], columns: Sequence[str], key: str, values: Iterable[Any], **equal: Any
 ) -> Iterator[Row]:
-    """The rows whose ``key`` is among any number of ``values``."""
+    """The rows whose ``key`` is among any number of ``values``. An index must serve the lookup."""
     conditions = "".join(f"{_names([column])} = %s AND " for column in equal)
     sql = f"SELECT {_names(columns)} FROM {table(model)} WHERE {conditions}{_names([key])}"
-    # Older SQLite takes 999 parameters, and for many more PostgreSQL would scan the whole table.
-    for chunk in chunks(values, 900):
+    for chunk in chunks(dict.fromkeys(values), 900):  # Older SQLite takes 999 parameters.
         if connection().vendor == "postgresql":
-            yield from query(f"{sql} = ANY(%s)", [*equal.values(), chunk], bulky=len(chunk) > 100)
+            # One lookup for each value. Left to choose, and with no statistics yet on a table that
+            # was just filled, the planner would read all of the recommender's rows for each chunk.
+            wanted = f"unnest(%s::{_type(model, key)}[]) AS wanted"
+            lookups = f"SELECT found.* FROM {wanted}, LATERAL ({sql} = wanted OFFSET 0) AS found"
+            yield from query(lookups, [chunk, *equal.values()], bulky=len(chunk) > 100)
         else:
             marks = ", ".join(["%s"] * len(chunk))
             yield from query(f"{sql} IN ({marks})", [*equal.values(), *chunk])
@@ -79,7 +82,7 @@ def insert(
     database = connection()
     with database.cursor() as cursor:
         if (bulky or len(rows) > 100) and _native(database):
-            types = [_copy_type(model, column) for column in columns]
+            types = [_type(model, column) for column in columns]
             # Of the driver's two ways to write bytes, the compiled one.
             cursor.cursor.adapters.register_dumper(None, import_string(_BYTES_DUMPER))
             with (
@@ -118,7 +121,7 @@ def _native(database: Any) -> bool:
     return bool(database.vendor == "postgresql" and database.Database.__name__ == "psycopg")
 
 
-def _copy_type(model: type[Model], column: str) -> str:
+def _type(model: type[Model], column: str) -> str:
     field: Any = model._meta.get_field(column)
     return str(field.db_type(connection()).partition("(")[0])
 

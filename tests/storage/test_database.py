@@ -1,0 +1,32 @@
+import pytest
+from django.db import connection
+
+from recency.models import Event
+from recency.storage import database
+
+pytestmark = pytest.mark.django_db
+
+
+def add_events(times):
+    columns = ["recommender_id", "at", "kind", "visitor", "item", "anchor"]
+    database.insert(Event, columns, [(1, at, 1, "v", f"item {at}", "") for at in times])
+
+
+def test_a_value_asked_for_twice_gives_its_row_once():
+    add_events([1, 2, 3])
+    found = database.select_in(Event, ["item"], "at", [1, *range(3, 2000), 1], recommender_id=1)
+    assert sorted(found) == [("item 1",), ("item 3",)]
+
+
+@pytest.mark.skipif(
+    connection.vendor != "postgresql", reason="needs DATABASE_URL to name PostgreSQL"
+)
+def test_a_table_with_no_statistics_yet_is_not_read_whole():
+    def rows_read():
+        sql = "SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_user_tables WHERE relname = %s"
+        return database.query(sql, [Event._meta.db_table])[0][0]
+
+    add_events(range(20_000))
+    before = rows_read()
+    found = list(database.select_in(Event, ["id", "item"], "at", range(900), recommender_id=1))
+    assert len(found) == rows_read() - before == 900
