@@ -14,8 +14,7 @@ from recency.core.learner import Learner
 from recency.core.plan import moves_of
 from recency.core.simulation.shoppers import SimulatedShop
 from recency.core.tuning import PRESETS, Tuning
-from recency.core.values import SHELF_LENGTH, Kind
-from recency.files.events import batch_of
+from recency.core.values import SHELF_LENGTH, EventBatch, Kind
 
 NEW = "new"
 SEEDS = 5
@@ -80,7 +79,9 @@ class Trial:
                 if step.item:
                     at = day * DAY + visit * DAY // visits + index * MINUTE // 4
                     rows.append((at, f"{day}-{visit}", step.item, step.kind, step.anchor))
-        events = Events.encode(batch_of(rows), self.keys, self.visitors).in_order()
+        events = Events.encode(
+            EventBatch(*zip(*rows, strict=True)), self.keys, self.visitors
+        ).in_order()
         self.log.append(events)
         if day % 7 == 6:
             self.learner.baseline = fit_baseline(

@@ -1,8 +1,8 @@
 """The plain values that every layer speaks in."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,8 +45,7 @@ class Kind(IntEnum):
     """A shelf came into sight. It is counted in reports, and teaches nothing."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class EventBatch:
+class EventBatch(NamedTuple):
     """Events in columns. A missing visitor or anchor is the empty string."""
 
     at: Sequence[int]
@@ -54,6 +53,3 @@ class EventBatch:
     item: Sequence[str]
     kind: Sequence[int]
     anchor: Sequence[str]
-
-    def __len__(self) -> int:
-        return len(self.at)

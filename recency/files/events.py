@@ -1,18 +1,19 @@
 """Event files: ``timestamp,visitor,item,kind[,anchor]``, under any of the usual names."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from functools import lru_cache
-from itertools import islice
+from itertools import chain, compress
+from operator import not_
+from typing import Any
 
 from recency.core.errors import RecencyError
-from recency.core.values import MAX_KEY_LENGTH, EventBatch, Kind
-from recency.files.formats import BrokenRow
-from recency.files.keys import ANCHOR_HEADINGS, ITEM_HEADINGS, parse_key
+from recency.core.values import EventBatch, Kind
+from recency.files.keys import ANCHOR_HEADINGS, ITEM_HEADINGS, parse_keys
 from recency.files.source import FileError, FileName, label_of
-from recency.files.table import Column, Table, open_table, simplify
+from recency.files.table import Block, Column, Table, open_table, simplify
 from recency.files.times import DATE_ORDERS, TimeParser, date_order_of
 
 IGNORE = "ignore"
@@ -41,8 +42,6 @@ _KIND_NAMES = {
 # fmt: on
 KINDS = {simplify(name): kind for kind, names in _KIND_NAMES.items() for name in names}
 
-EventRow = tuple[int, str, str, int, str]
-
 
 @dataclass(frozen=True, kw_only=True)
 class EventOptions:
@@ -63,22 +62,17 @@ class EventOptions:
             raise RecencyError(f"The date order is {' or '.join(DATE_ORDERS)}.")
 
 
-def event_row(at: int, visitor: str, item: str, kind: int, anchor: str) -> EventRow:
-    """What every event must have, wherever it comes from."""
-    if not item:
+def complete(events: EventBatch) -> EventBatch:
+    """What every event must have, wherever it comes from. Only a click keeps its anchor."""
+    clicks = list(map(Kind.CLICK.__eq__, events.kind))
+    if not all(events.item):
         raise ValueError("the item is empty")
-    if kind != Kind.CLICK:
-        if not visitor:
-            raise ValueError("the visitor is empty, which only a click's may be")
-        anchor = ""
-    elif not anchor:
+    if not all(compress(events.visitor, map(not_, clicks))):
+        raise ValueError("the visitor is empty, which only a click's may be")
+    if not all(compress(events.anchor, clicks)):
         raise ValueError("a click needs the anchor that it was recommended under")
-    return at, visitor, item, kind, anchor
-
-
-def batch_of(rows: Sequence[EventRow]) -> EventBatch:
-    at, visitor, item, kind, anchor = zip(*rows, strict=True)
-    return EventBatch(at=at, visitor=visitor, item=item, kind=kind, anchor=anchor)
+    anchors = [anchor if click else "" for anchor, click in zip(events.anchor, clicks, strict=True)]
+    return events._replace(anchor=anchors)
 
 
 class EventReader:
@@ -108,45 +102,48 @@ class EventReader:
             Column("anchor", ANCHOR_HEADINGS, required=False),
         ]
         with open_table(name, columns, chosen=options.columns, encoding=options.encoding) as table:
-            rows = self._rows(table)
-            while batch := list(islice(rows, _BATCH)):
-                yield batch_of(batch)
+            parts, size = [], 0
+            for part in self._parts(table):
+                parts.append(part)
+                if (size := size + len(part.at)) >= _BATCH:
+                    yield _joined(parts)
+                    parts, size = [], 0
+            if size:
+                yield _joined(parts)
             self.notes += [f"{label_of(name)}: {note}" for note in table.notes]
 
-    def _rows(self, table: Table) -> Iterator[EventRow]:
+    def _parts(self, table: Table) -> Iterator[EventBatch]:
         parse_time = TimeParser(self.zone, lambda: self.options.date_order or _date_order(table))
-        time_of = lru_cache(1)(parse_time)  # The lines of an order share theirs.
         left_out: Counter[str] = Counter()
         first_lines: dict[str, int] = {}
         invalid = 0
-        for number, cells in table.rows():
-            try:
-                if type(cells) is BrokenRow:
-                    raise ValueError(cells[0])
-                time, visitor, item, word, anchor = cells
-                word = self.options.kind or word
-                kind = self._kinds.get(word) or self._kinds.get(simplify(word))
-                if kind is None:
-                    left_out[word] += 1
-                    first_lines.setdefault(word, number)
-                    continue
-                keys = visitor + item + anchor
-                if "'" in keys or "\0" in keys or len(keys) > MAX_KEY_LENGTH:
-                    visitor, item = parse_key("visitor", visitor), parse_key("item", item)
-                    anchor = parse_key("anchor", anchor)
-                yield event_row(time_of(time), visitor, item, kind, anchor)
-            except ValueError as error:
+        for block in table.blocks():
+            kinds = self._kinds_in(block)
+            if None in kinds:
+                for number, word, kind in zip(block.numbers, block.columns[3], kinds, strict=True):
+                    if kind is None:
+                        left_out[word] += 1
+                        first_lines.setdefault(word, number)
+            parts, faults = _checked(block, kinds, parse_time)
+            for fault in faults:
                 if not self.options.skip_invalid:
-                    raise FileError(f"line {number}: {error}.") from None
+                    raise FileError(fault)
                 invalid += 1
                 if invalid <= _EXAMPLES:
-                    table.notes.append(f"Skipped line {number}: {error}.")
+                    table.notes.append(f"Skipped {fault}")
+            yield from parts
         if invalid > _EXAMPLES:
             table.notes.append(f"Skipped {invalid - _EXAMPLES:,} more invalid lines.")
         self.skipped += invalid + left_out.total()
         table.notes += self._account_for(left_out, first_lines)
         if parse_time.used_zone:
             table.notes.append(f"Times without a zone are read as {self.zone}, the project's.")
+
+    def _kinds_in(self, block: Block) -> list[int | None]:
+        """For each row its kind, or None where that is unknown or to be ignored."""
+        words = [] if block.broken else block.columns[3]
+        kinds = {word: self._kinds.get(simplify(self.options.kind or word)) for word in set(words)}
+        return list(map(kinds.__getitem__, words))
 
     def _account_for(self, left_out: Counter[str], first_lines: dict[str, int]) -> list[str]:
         """Refuse unknown kinds, unless asked to skip them, and name all that were left out."""
@@ -164,6 +161,38 @@ class EventReader:
                 f"cart, purchase, {IGNORE}), or give --skip-invalid."
             )
         return [f"Skipped events of other kinds: {listed(words)}."] if words else []
+
+
+def _checked(
+    block: Block, kinds: list[int | None], parse_time: Callable[[str], int]
+) -> tuple[list[EventBatch], list[str]]:
+    """The block's good events of known kinds, and what is wrong with each of the others."""
+    if block.broken:
+        return [], [f"line {block.numbers[0]}: {block.broken}."]
+    times, visitors, items, _, anchors = block.columns
+    wanted: list[list[Any]] = [block.numbers, times, visitors, items, kinds, anchors]
+    numbers, *columns = (list(compress(column, kinds)) for column in wanted)
+    with suppress(ValueError):
+        return [_events(parse_time, *columns)], []
+    parts, faults = [], []
+    for number, *cells in zip(numbers, *columns, strict=True):
+        try:
+            parts.append(_events(parse_time, *([cell] for cell in cells)))
+        except ValueError as error:
+            faults.append(f"line {number}: {error}.")
+    return parts, faults
+
+
+def _events(parse_time: Callable[[str], int], *columns: list[Any]) -> EventBatch:
+    times, visitors, items, kinds, anchors = columns
+    visitors, items = parse_keys("visitor", visitors), parse_keys("item", items)
+    anchors = parse_keys("anchor", anchors)
+    at = {text: parse_time(text) for text in set(times)}  # The lines of an order share theirs.
+    return complete(EventBatch(list(map(at.__getitem__, times)), visitors, items, kinds, anchors))
+
+
+def _joined(parts: list[EventBatch]) -> EventBatch:
+    return EventBatch._make(list(chain(*column)) for column in zip(*parts, strict=True))
 
 
 def _date_order(table: Table) -> str:

@@ -24,6 +24,13 @@ def parse_key(name: str, text: str) -> str:
     return checked_key(name, text)
 
 
+def parse_keys(name: str, texts: list[str]) -> list[str]:
+    joined = "".join(texts)
+    if "'" in joined or "\0" in joined or max(map(len, texts), default=0) > MAX_KEY_LENGTH:
+        return [parse_key(name, text) for text in texts]
+    return texts
+
+
 def checked_key(name: str, key: str) -> str:
     if len(key) > MAX_KEY_LENGTH:
         raise ValueError(f"the {name} is longer than {MAX_KEY_LENGTH} characters")

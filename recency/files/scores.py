@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from math import isfinite
 
-from recency.files.formats import BrokenRow
 from recency.files.keys import ANCHOR_HEADINGS, ITEM_HEADINGS, parse_key
 from recency.files.source import FileError, FileName, label_of
 from recency.files.table import Column, open_table
@@ -38,8 +37,6 @@ def read_scores(
             decimal = decimal or _decimal_mark(texts)
         for number, cells in table.rows():
             try:
-                if isinstance(cells, BrokenRow):
-                    raise ValueError(cells[0])
                 anchor, item = parse_key("anchor", cells[0]), parse_key("item", cells[1])
                 if not (anchor and item):
                     raise ValueError(f"the {'item' if anchor else 'anchor'} is empty")

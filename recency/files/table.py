@@ -1,17 +1,28 @@
-"""Finding the wanted columns in a file, whatever its format, and reading them row by row."""
+"""Finding the wanted columns in a file, whatever its format, and reading them."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from operator import itemgetter
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from recency.files.formats import BrokenRow, Header, Row, Sheet, sheets_of
 from recency.files.source import FileError, FileName, open_source
 
 _HEADER_WITHIN = 50
+_BLOCK = 500
+
+
+class Block(NamedTuple):
+    """Consecutive rows in columns, which are much quicker to work on than rows."""
+
+    numbers: list[int]
+    columns: list[list[str]]
+    """The wanted ones, stripped."""
+    broken: str = ""
+    """For a single line that has no cells, the reason."""
 
 
 @dataclass(frozen=True)
@@ -91,46 +102,61 @@ class Table:
             f"Name it with --column {missing[0].name}=HEADING{hint}."
         )
 
-    def rows(self) -> Iterator[Row]:
-        """The wanted cells of each row that has any, stripped; or a ``BrokenRow``."""
-        source = islice(self._sheet(), self._skip, None)
+    def blocks(self) -> Iterator[Block]:
+        """The rows that are not empty, some hundreds at a time."""
         header: Sequence[str] | None = None
-        for number, cells in source:
-            if type(cells) is BrokenRow:
-                yield number, cells
-            elif header is None or type(cells) is Header:
-                header, width, pick = cells, len(cells), self._picker(cells)
-            elif len(cells) > width and "".join(cells[width:]).strip():
-                yield number, BrokenRow([f"{len(cells)} cells under {width} headings"])
-            elif cells != header:  # Joined files repeat it.
-                picked = pick(
-                    [*cells, *[""] * (width + 1 - len(cells))]
-                    if len(cells) != width
-                    else [*cells, ""]
-                )
-                if any(picked) or "".join(cells).strip():
-                    yield number, picked
+        places: list[list[int]] = []
+        numbers: list[int] = []
+        rows: list[Sequence[str]] = []
+        for number, cells in islice(self._sheet(), self._skip, None):
+            broken = cells[0] if type(cells) is BrokenRow else ""
+            heads = not broken and (header is None or type(cells) is Header)
+            if header is not None and len(cells) != len(header) and not (broken or heads):
+                if "".join(cells[len(header) :]).strip():
+                    broken = f"{len(cells)} cells under {len(header)} headings"
+                cells = [*cells, *[""] * (len(header) - len(cells))][: len(header)]
+            if rows and (broken or heads or len(rows) == _BLOCK):
+                yield _block(numbers, rows, places)
+                numbers, rows = [], []
+            if broken:
+                yield Block([number], [], broken)
+            elif heads:
+                header, headings = cells, [simplify(cell) for cell in cells]
+                places = [column.places(headings) for column in self.columns]
+            elif cells != header and "".join(cells).strip():  # Joined files repeat the header.
+                numbers.append(number)
+                rows.append(cells)
+        if rows:
+            yield _block(numbers, rows, places)
+
+    def rows(self) -> Iterator[Row]:
+        """Each row's number and wanted cells. Raises at a row that cannot be split into cells."""
+        for numbers, columns, broken in self.blocks():
+            if broken:
+                raise FileError(f"line {numbers[0]}: {broken}.")
+            yield from zip(numbers, zip(*columns, strict=True), strict=True)
 
     @contextmanager
     def column(self, place: int) -> Iterator[Iterator[tuple[int, str]]]:
         """One column from the top, without disturbing a reading that is under way."""
         position = self._stream.tell()
-        yield (
-            (number, cells[place]) for number, cells in self.rows() if type(cells) is not BrokenRow
+        yield chain.from_iterable(
+            zip(block.numbers, block.columns[place], strict=True)
+            for block in self.blocks()
+            if not block.broken
         )
         self._stream.seek(position)
 
-    def _picker(self, header: Sequence[str]) -> Callable[[Sequence[str]], list[str]]:
-        """Takes a row with one empty cell added, which stands for the absent columns."""
-        headings = [simplify(cell) for cell in header]
-        places = [column.places(headings) or [len(header)] for column in self.columns]
-        if len(places) > 1 and all(len(options) == 1 for options in places):
-            get = itemgetter(*(options[0] for options in places))
-            return lambda cells: list(map(str.strip, get(cells)))
-        return lambda cells: [
-            next(filter(None, (cells[place].strip() for place in options)), "")
-            for options in places
-        ]
+
+def _block(numbers: list[int], rows: list[Sequence[str]], places: list[list[int]]) -> Block:
+    columns = []
+    for options in places:
+        found = [list(map(str.strip, map(itemgetter(place), rows))) for place in options]
+        cells, *others = found or [[""] * len(rows)]
+        for other in others:
+            cells = [cell or instead for cell, instead in zip(cells, other, strict=True)]
+        columns.append(cells)
+    return Block(numbers, columns)
 
 
 @contextmanager
@@ -159,10 +185,6 @@ def read_table(
     """
     columns = [Column(name, aliases) for name, aliases in required.items()]
     columns += [Column(name, aliases, required=False) for name, aliases in (optional or {}).items()]
-    records = []
+    names = [column.name for column in columns]
     with open_table(file, columns, encoding=encoding) as table:
-        for number, cells in table.rows():
-            if isinstance(cells, BrokenRow):
-                raise FileError(f"line {number}: {cells[0]}.")
-            records.append({column.name: cell for column, cell in zip(columns, cells, strict=True)})
-    return records
+        return [dict(zip(names, cells, strict=True)) for _, cells in table.rows()]

@@ -33,12 +33,17 @@ class TimeParser:
 
     def __call__(self, text: str) -> int:
         try:
-            if text[4:5] != "-" and _NUMBER.fullmatch(text) and not _COMPACT.fullmatch(text):
-                at = _since_epoch(Decimal(text.replace(",", ".")))
+            dashed = text[4:5] == "-"
+            if not dashed and _NUMBER.fullmatch(text) and not _COMPACT.fullmatch(text):
+                at = _since_epoch(int(text) if text.isdigit() else Decimal(text.replace(",", ".")))
             else:
-                moment = self._moment(text)
+                try:
+                    moment = datetime.fromisoformat(text) if dashed else self._moment(text)
+                except ValueError:
+                    moment = self._moment(text)
                 if moment.tzinfo is None:
-                    moment, self.used_zone = moment.replace(tzinfo=self.zone), True
+                    moment = datetime.combine(moment, moment.time(), self.zone)
+                    self.used_zone = True
                 at = (moment - _EPOCH) // _MICROSECOND
         except (ValueError, ArithmeticError, parser.UnknownTimezoneWarning):
             at = -1
@@ -50,9 +55,9 @@ class TimeParser:
         return at
 
     def _moment(self, text: str) -> datetime:
-        if text[4:5] == "-":
+        if text[4:5] == "-" and text.endswith(" UTC"):
             with suppress(ValueError):
-                return datetime.fromisoformat(text.replace(" UTC", "Z"))
+                return datetime.fromisoformat(f"{text[:-4]}Z")
         if match := _YEAR_LAST.fullmatch(text):
             day, month, year, rest = int(match[1]), int(match[3]), int(match[4]), match[5]
             if day != month and self._date_order() == "month-first":
@@ -65,13 +70,13 @@ class TimeParser:
         return _spelled_out(text)
 
 
-def _since_epoch(number: Decimal) -> int:
+def _since_epoch(number: int | Decimal) -> int:
     """Seconds, milliseconds, microseconds or nanoseconds: whichever falls after 1973."""
     if number < 10**8:
         raise ValueError  # More likely a row number, or a spreadsheet's count of days.
     while number < 10**14:
         number *= 1000
-    return int(number if number < 10**17 else number / 1000)
+    return int(number if number < 10**17 else number // 1000)
 
 
 def _spelled_out(text: str) -> datetime:

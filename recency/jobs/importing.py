@@ -44,15 +44,15 @@ def import_events(
     row = Recommender.objects.named(recommender)
     reader = EventReader(EventOptions(**options), timezone.get_default_timezone())
 
-    def parts() -> Iterator[tuple[int, EventBatch]]:
+    def parts() -> Iterator[Row]:
         for index, file in enumerate(files):
             for batch in reader.batches(file):
                 if on_read:
-                    on_read(len(batch))
-                yield index, batch
+                    on_read(len(batch.at))
+                yield index, *batch
 
     with spooled(parts()) as batches, database.atomic():
-        imported, duplicates = _store_new(row.pk, batches)
+        imported, duplicates = _store_new(row.pk, ((n, EventBatch(*b)) for n, *b in batches))
         transaction.set_rollback(dry_run, using=database.alias())
     return ImportReport(
         imported=imported, duplicates=duplicates, skipped=reader.skipped, notes=reader.notes
@@ -76,7 +76,7 @@ def _store_new(recommender_id: int, batches: Iterable[tuple[int, EventBatch]]) -
             rows = [row for row in rows if row[1] // DAY not in expired]
         database.insert(Event, ["recommender_id", *COLUMNS], rows)
         stored += len(rows)
-        read += len(batch)
+        read += len(batch.at)
     return stored, read - stored
 
 

@@ -5,7 +5,8 @@ from typing import Any
 from django.utils import timezone
 
 from recency.core import clock
-from recency.files.events import KINDS, event_row
+from recency.core.values import EventBatch
+from recency.files.events import KINDS, complete
 from recency.files.keys import checked_key
 from recency.files.table import simplify
 from recency.files.times import TimeParser
@@ -48,9 +49,8 @@ def _event(recommender_id: int, report: dict[str, Any], at: int) -> Tracked:
         raise ValueError(
             "the kind must be view, click, cart or purchase; an impression needs its shelf"
         )
-    _, _, item, _, anchor = event_row(
-        at, visitor, _key(report, "item"), kind, _key(report, "anchor")
-    )
+    item, anchor = _key(report, "item"), _key(report, "anchor")
+    [anchor] = complete(EventBatch([at], [visitor], [item], [kind], [anchor])).anchor
     return Tracked(recommender_id, at, kind.value, visitor, item, anchor)
 
 

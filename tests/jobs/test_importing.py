@@ -34,6 +34,7 @@ AWKWARD = [
 
 def test_overlapping_files_do_not_double_but_equal_lines_stay(tmp_path, monkeypatch):
     monkeypatch.setattr("recency.files.events._BATCH", 2)
+    monkeypatch.setattr("recency.files.table._BLOCK", 2)
     same = (0, "", "B", "click", "A")
     first = write_log(tmp_path / "first.csv", [same] * 3)
     second = write_log(tmp_path / "second.csv", [same] * 5 + [(0, "", "b", "click", "A")])
