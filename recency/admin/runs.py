@@ -40,7 +40,9 @@ class RunAdmin(ReadOnlyAdmin):
 
     @admin.display(description=_("alphas"))
     def alphas(self, run: Run) -> str | None:
-        values = run.alpha_click, run.alpha_cart, run.alpha_purchase
+        values = [run.alpha_click, run.alpha_cart, run.alpha_purchase]
+        if len(set(values)) == 1:  # As they are without Algorithm 4.
+            del values[1:]
         return ", ".join(number_format(round(value, 4), 4) for value in values if value) or None
 
     @admin.display(description=_("seconds"), ordering="duration")
