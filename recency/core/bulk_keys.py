@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recency.core.events import Keys
-from recency.core.jit import compiled
+from recency.core.jit import compiled, prefetch
 from recency.core.values import Ints, Longs
 
 Text = NDArray[np.uint8]
 
 _FREE = -1
+_AHEAD = 8
 
 
 class BulkKeys(Keys):
@@ -61,15 +62,16 @@ def _enter(
     keys: Text, count: int, slots: Ints, text: Text, ends: Longs, total: int
 ) -> tuple[Ints, int]:
     """Find or add each of the keys, which end in NUL. Returns their entries and the new total."""
+    mask = len(slots) - 1
+    starts, homes = _homes(keys, count, mask)
     entries = np.empty(count, np.int32)
-    mask, start = len(slots) - 1, 0
     for index in range(count):
-        end, digest = start, np.uint64(0xCBF29CE484222325)  # FNV-1a
-        while keys[end]:
-            digest = (digest ^ np.uint64(keys[end])) * np.uint64(0x100000001B3)
-            end += 1
-        size = end + 1 - start
-        slot = np.int64(digest ^ digest >> np.uint64(32)) & mask
+        if index + 3 * _AHEAD < count:  # A lookup is three reads, each waiting for the one before.
+            prefetch(slots, homes[index + 3 * _AHEAD])
+            prefetch(ends, slots[homes[index + 2 * _AHEAD]])
+            prefetch(text, ends[max(slots[homes[index + _AHEAD]], 0)])
+        start, slot = starts[index], homes[index]
+        size = starts[index + 1] - start
         while slots[slot] != _FREE:
             held, same = ends[slots[slot]], 0
             while same < size and text[held + same] == keys[start + same]:
@@ -82,8 +84,21 @@ def _enter(
                 text[ends[total] + offset] = keys[start + offset]
             slots[slot], ends[total + 1] = total, ends[total] + size
             total += 1
-        entries[index], start = slots[slot], end + 1
+        entries[index] = slots[slot]
     return entries, total
+
+
+@compiled
+def _homes(keys: Text, count: int, mask: int) -> tuple[Longs, Longs]:
+    """Where each key starts, and its first slot, by FNV-1a."""
+    starts, homes = np.zeros(count + 1, np.int64), np.empty(count, np.int64)
+    for index in range(count):
+        end, digest = starts[index], np.uint64(0xCBF29CE484222325)
+        while keys[end]:
+            digest = (digest ^ np.uint64(keys[end])) * np.uint64(0x100000001B3)
+            end += 1
+        starts[index + 1], homes[index] = end + 1, np.int64(digest ^ digest >> np.uint64(32)) & mask
+    return starts, homes
 
 
 @compiled

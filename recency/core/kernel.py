@@ -7,7 +7,7 @@ gives the same result however the lists are shared out among workers.
 import numpy as np
 
 from recency.core.events import NONE
-from recency.core.jit import allow_in_compiled, compiled
+from recency.core.jit import allow_in_compiled, compiled, prefetch
 from recency.core.plan import Plan, Rule
 from recency.core.schedule import SLOTS, Schedule
 from recency.core.table import Lists, Table
@@ -26,6 +26,7 @@ from recency.core.values import Flags, Floats, Ints, Longs
 REVERSE_WEIGHT = 0.2
 """A move from A to B says this much about B's list, as a share of what it says about A's."""
 
+_AHEAD = 8
 _NEVER = 2**62
 _NOT_DIRECT = -1.0
 
@@ -75,6 +76,8 @@ def apply_plan(
             else:
                 slot = credits[own] % SLOTS
                 own += 1
+                # A list's moves lie all over the plan, and waiting for each took most of the time.
+                _prefetch_move(plan, credits[min(own + _AHEAD, len(credits) - 1)] // SLOTS)
                 item, weight, grade = plan.item[move], 1 / (slot % depth + 1), plan.grade[move]
                 if slot >= depth:
                     item, weight = plan.sources[move, slot - depth], weight * REVERSE_WEIGHT
@@ -92,6 +95,15 @@ def apply_plan(
             table.lists.length[row], table.clicked_at[row] = state[0], state[1]
             table.evidence[row], table.surprise[row] = state[2], state[3]
     return changed, newcomers
+
+
+def _prefetch_move(plan: Plan, move: int) -> None:
+    prefetch(plan.at, move)
+    prefetch(plan.item, move)
+    prefetch(plan.grade, move)
+    if plan.rule.adaptive:
+        prefetch(plan.trending, move)
+        prefetch(plan.sources, move * plan.sources.shape[1])
 
 
 def _start_from(baseline: Lists, row: int, items: Ints, p: Floats, epsilon: float) -> int:
@@ -162,6 +174,7 @@ def _next_echo(
 allow_in_compiled(
     _learn,
     _next_echo,
+    _prefetch_move,
     _start_from,
     bottom_alpha,
     click,
