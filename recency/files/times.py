@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 from functools import cache
@@ -33,14 +32,10 @@ class TimeParser:
 
     def __call__(self, text: str) -> int:
         try:
-            dashed = text[4:5] == "-"
-            if not dashed and _NUMBER.fullmatch(text) and not _COMPACT.fullmatch(text):
+            if text[4:5] != "-" and _NUMBER.fullmatch(text) and not _COMPACT.fullmatch(text):
                 at = _since_epoch(int(text) if text.isdigit() else Decimal(text.replace(",", ".")))
             else:
-                try:
-                    moment = datetime.fromisoformat(text) if dashed else self._moment(text)
-                except ValueError:
-                    moment = self._moment(text)
+                moment = self._moment(text)
                 if moment.tzinfo is None:
                     moment = datetime.combine(moment, moment.time(), self.zone)
                     self.used_zone = True
@@ -55,9 +50,11 @@ class TimeParser:
         return at
 
     def _moment(self, text: str) -> datetime:
-        if text[4:5] == "-" and text.endswith(" UTC"):
-            with suppress(ValueError):
-                return datetime.fromisoformat(f"{text[:-4]}Z")
+        if text[4:5] == "-":
+            try:
+                return datetime.fromisoformat(text.replace(" UTC", "Z"))
+            except ValueError:
+                pass
         if match := _YEAR_LAST.fullmatch(text):
             day, month, year, rest = int(match[1]), int(match[3]), int(match[4]), match[5]
             if day != month and self._date_order() == "month-first":
