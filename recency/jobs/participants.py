@@ -1,14 +1,17 @@
 """Keeping an A/B test's totals, visitor by visitor."""
 
 from collections import Counter, defaultdict
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
+from operator import attrgetter
 
-from django.db.models import F
+from django.db.models import F, Q
 
 from recency.core import clock
 from recency.core.abtest import visitor_sums
+from recency.core.values import Kind, Longs
 from recency.models import ArmTotal, Experiment, Participant
 from recency.storage import database
+from recency.storage.events import rows_among
 
 
 @dataclass
@@ -21,6 +24,7 @@ class _Record:
 
 
 _COLUMNS = [field.name for field in fields(_Record)]
+_values = attrgetter(*_COLUMNS)
 
 
 class Participation:
@@ -35,12 +39,17 @@ class Participation:
         self.seen: dict[int, dict[str, _Record]] = defaultdict(dict)
         self.purchases: dict[int, dict[str, int]] = defaultdict(dict)
 
-    def saw(self, test: int, visitor: str, arm: int, at: int, impression: bool) -> None:
-        if at < self.ends.get(test, 0):
-            record = self.seen[test].setdefault(visitor, _Record(arm, at))
-            record.joined_at = min(record.joined_at, at)
-            record.impressions += impression
-            record.clicks += not impression
+    def count_shelves(self, ids: Longs, times: Longs) -> None:
+        """Takes one window's impressions and shelf clicks."""
+        in_time = ids[times < max(self.ends.values(), default=0)]
+        in_a_test = Q(experiment_id__isnull=False, arm__isnull=False) & ~Q(visitor="")
+        columns = "experiment_id", "visitor", "arm", "at", "kind"
+        for test, visitor, arm, at, kind in rows_among(in_time, in_a_test, *columns):
+            if at < self.ends.get(test, 0):
+                record = self.seen[test].setdefault(visitor, _Record(arm, at))
+                record.joined_at = min(record.joined_at, at)
+                record.impressions += kind == Kind.IMPRESSION
+                record.clicks += kind != Kind.IMPRESSION
 
     def bought(self, visitor: str, at: int) -> None:
         for test, end in self.ends.items():
@@ -73,7 +82,7 @@ class Participation:
                 )
                 change[record.arm].update(_sums(record))
             database.delete_ids(Participant, [row[0] for row in old])
-            rows = [(test, visitor, *astuple(record)) for visitor, record in records.items()]
+            rows = [(test, visitor, *_values(record)) for visitor, record in records.items()]
             database.insert(Participant, ["experiment_id", "visitor", *_COLUMNS], rows)
             for arm, sums in change.items():
                 total, _ = ArmTotal.objects.get_or_create(experiment_id=test, arm=arm)

@@ -58,7 +58,10 @@ def _attempt(record: Run, shard_count: int, damaged: list[str], on_progress: OnP
     damaged += shards.apply_waiting(recommender_id)
 
     log, before = Log(recommender_id, with_visitors=tuning.organic), Cursor.of(progress)
-    events, after, record.events_applied = log.pending(before, part_of(on_progress, 0, 0.5))
+    tally = Tally(recommender_id, log.items)
+    events, after, record.events_applied = log.pending(
+        before, tally.count_shelves, part_of(on_progress, 0, 0.5)
+    )
     if not record.events_applied:
         progress_rows(recommender_id).filter(version=progress.version).update(**after.fields())
         record.finish()
@@ -70,8 +73,7 @@ def _attempt(record: Run, shard_count: int, damaged: list[str], on_progress: OnP
     plan = planner.plan(events, moves_of(events, tuning, earlier), tuning)
     del events
     note_plan(record, plan)
-    tally = Tally(recommender_id)
-    tally.count(before, after)
+    tally.count_sales()
     committed = commit(progress, **after.fields(), **planner.to_json())
 
     if shard_count > 1 and len(plan.at):

@@ -1,5 +1,7 @@
 """What all our commands share: the recommender, a progress bar, and errors as one message."""
 
+import atexit
+import gc
 import os
 import sys
 from argparse import ArgumentParser, ArgumentTypeError
@@ -29,6 +31,11 @@ class RecencyCommand(BaseCommand):
             help="Which one, if there are several.",
         )
         return parser
+
+    def run_from_argv(self, argv: list[str]) -> None:
+        # Or Python would spend a third of a second on its way out, looking for numba's garbage.
+        atexit.register(gc.freeze)
+        super().run_from_argv(argv)
 
     def execute(self, *args: Any, **options: Any) -> str | None:
         try:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from itertools import islice
+from functools import lru_cache, partial
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from django.db import connections, router, transaction
@@ -15,6 +16,7 @@ from recency.models import Event
 Row = tuple[Any, ...]
 T = TypeVar("T")
 
+_PARAMETERS = 900  # Older SQLite takes 999 in a statement.
 _BYTES_DUMPER = "psycopg.types.string.BytesBinaryDumper"
 
 
@@ -53,7 +55,7 @@ def select_in(
     """The rows whose ``key`` is among any number of ``values``. An index must serve the lookup."""
     conditions = "".join(f"{_names([column])} = %s AND " for column in equal)
     sql = f"SELECT {_names(columns)} FROM {table(model)} WHERE {conditions}{_names([key])}"
-    for chunk in chunks(dict.fromkeys(values), 900):  # Older SQLite takes 999 parameters.
+    for chunk in chunks(dict.fromkeys(values), _PARAMETERS):
         if connection().vendor == "postgresql":
             # One lookup for each value. Left to choose, and with no statistics yet on a table that
             # was just filled, the planner would read all of the recommender's rows for each chunk.
@@ -66,40 +68,47 @@ def select_in(
 
 
 def delete_ids(model: type[Model], ids: Iterable[int]) -> None:
+    # PostgreSQL takes longer to parse and plan a long list than to delete its rows.
+    among = "= ANY('{{{}}}'::bigint[])" if connection().vendor == "postgresql" else "IN ({})"
     with connection().cursor() as cursor:
         for chunk in chunks(sorted(ids), 5000):
-            cursor.execute(
-                f"DELETE FROM {table(model)} WHERE id IN ({','.join(f'{pk:d}' for pk in chunk)})"
-            )
+            numbers = ",".join(map("{:d}".format, chunk))
+            cursor.execute(f"DELETE FROM {table(model)} WHERE id {among.format(numbers)}")
 
 
 def insert(
     model: type[Model], columns: Sequence[str], rows: Sequence[Row], *, bulky: bool = False
 ) -> None:
     """Adds the rows in their order. Several rows need a transaction around them."""
-    target = f"{table(model)} ({_names(columns)})"
-    marks = f"({', '.join(['%s'] * len(columns))})"
-    database = connection()
+    database, width = connection(), len(columns)
+    statement = partial(_insert_sql, database.alias, model, tuple(columns))
     with database.cursor() as cursor:
         if (bulky or len(rows) > 100) and _native(database):
             types = [_type(model, column) for column in columns]
             # Of the driver's two ways to write bytes, the compiled one.
             cursor.cursor.adapters.register_dumper(None, import_string(_BYTES_DUMPER))
-            with (
-                database.wrap_database_errors,
-                cursor.cursor.copy(f"COPY {target} FROM STDIN (FORMAT BINARY)") as copy,
-            ):
+            sql = f"COPY {table(model)} ({_names(columns)}) FROM STDIN (FORMAT BINARY)"
+            with database.wrap_database_errors, cursor.cursor.copy(sql) as copy:
                 copy.set_types(types)
                 for row in rows:
                     copy.write_row(row)
-        elif database.vendor == "postgresql" or len(rows) <= 50:
-            for chunk in chunks(rows, 1000):
-                parameters = [value for row in chunk for value in row]
-                cursor.execute(
-                    f"INSERT INTO {target} VALUES {', '.join([marks] * len(chunk))}", parameters
-                )
+        elif database.vendor == "mysql" and len(rows) > 50:
+            cursor.executemany(statement(1), rows)  # The driver joins as many as fit in a packet.
         else:
-            cursor.executemany(f"INSERT INTO {target} VALUES {marks}", rows)
+            # SQLite stores its last id anew for every statement, so each takes many rows.
+            values, step = list(chain.from_iterable(rows)), _PARAMETERS // width * width
+            *full, last = [values[n : n + step] for n in range(0, len(values), step)] or [[]]
+            if full:
+                cursor.executemany(statement(step // width), full)
+            if last:
+                cursor.execute(statement(len(last) // width), last)
+
+
+@lru_cache(maxsize=64)
+def _insert_sql(alias: str, model: type[Model], columns: Sequence[str], count: int) -> str:
+    """Kept for each ``alias``, because databases quote names differently."""
+    marks = f"({', '.join(['%s'] * len(columns))})"
+    return f"INSERT INTO {table(model)} ({_names(columns)}) VALUES {', '.join([marks] * count)}"
 
 
 def query(sql: str, parameters: Sequence[Any], *, bulky: bool = False) -> list[Row]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from django.db.models import F, Max, Min, Q, QuerySet
 
+from recency.core.values import Longs
 from recency.models import Event
 from recency.storage import database
 from recency.storage.cursor import Cursor
@@ -35,6 +36,15 @@ def windows(first: int, last: int) -> Iterator[tuple[int, int]]:
             end = min(last, (start or last) + _WINDOW - 1)
         yield first, end
         first = end + 1
+
+
+def rows_among(ids: Longs, which: Q, *fields: str) -> list[database.Row]:
+    """More about some events of one window, and nothing of those that have committed since."""
+    if not len(ids):
+        return []
+    rows = all_events().filter(which, pk__range=(int(ids.min()), int(ids.max())))
+    wanted = set(ids.tolist())
+    return [row[1:] for row in database.fetch(rows.values_list("pk", *fields)) if row[0] in wanted]
 
 
 def count_waiting(recommender_id: int, cursor: Cursor, limit: int) -> int:

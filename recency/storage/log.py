@@ -1,7 +1,11 @@
 """Reading the event log into arrays."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
-from django.db.models import QuerySet
+from django.db.models import F, QuerySet
+from django.db.models.functions import Coalesce
 
 from recency.core import clock
 from recency.core.bulk_keys import BulkKeys
@@ -14,6 +18,17 @@ from recency.storage.columns import read_columns
 from recency.storage.cursor import GAP_LIFE, Cursor, Gap, missing
 from recency.storage.events import all_events, owned_by, top_id, windows
 
+_KINDS = 2**16
+
+
+class Window(NamedTuple):
+    """Events as they were read, in order of id."""
+
+    ids: Longs
+    events: Events
+    position: Longs
+    """0 for all but the clicks on our own shelves."""
+
 
 class Log:
     """One recommender's events, with the keys that their codes stand for."""
@@ -25,7 +40,7 @@ class Log:
         self._keys = ["item", "anchor", "visitor"] if with_visitors else ["item", "anchor"]
 
     def pending(
-        self, cursor: Cursor, on_progress: OnProgress = ignore_progress
+        self, cursor: Cursor, on_window: Callable[[Window], None], on_progress: OnProgress
     ) -> tuple[Events, Cursor, int]:
         """The unapplied events in order, the cursor past them, and their count with impressions."""
         top, now = max(top_id(), cursor.last_id), clock.now()
@@ -34,9 +49,9 @@ class Log:
         count = 0
         for span_first, span_last, since in cursor.unapplied(top, now):
             for first, last in windows(span_first, span_last):
-                ids, events = self._read(
-                    owned_by(self.recommender_id).filter(pk__range=(first, last))
-                )
+                window = self._read(owned_by(self.recommender_id).filter(pk__range=(first, last)))
+                on_window(window)
+                ids, events, _ = window
                 parts.append(events.take(events.kind != Kind.IMPRESSION))
                 count += len(ids)
                 if len(ids) <= last - first and now - since < GAP_LIFE:
@@ -52,14 +67,14 @@ class Log:
         top = cursor.last_id if cursor else top_id()
         parts = []
         for first, last in windows(0, top):
-            ids, events = self._read(self._teaching().filter(pk__range=(first, last)))
+            ids, events, _ = self._read(self._teaching().filter(pk__range=(first, last)))
             parts.append(events.take(cursor.applied(ids)) if cursor else events)
             on_progress(last / max(top, 1))
         return _in_order(parts)
 
     def latest(self, count: int) -> Events:
         own = all_events().filter(recommender_id=self.recommender_id).exclude(kind=Kind.IMPRESSION)
-        return self._read(own.order_by("-at", "-pk")[:count])[1].in_order()
+        return self._read(own.order_by("-at", "-pk")[:count]).events.in_order()
 
     def around(self, events: Events, cursor: Cursor, reach: int) -> Events:
         """The applied events of the same visitors that may be within reach of ``events``."""
@@ -73,7 +88,7 @@ class Log:
             group = visitors[places]
             span = int(known.at[firsts[places[0]]]) - reach, int(lasts[group].max()) + reach
             found = self._teaching().filter(visitor__in=self.visitors.decode(group), at__range=span)
-            part_ids, part = self._read(found.filter(pk__lte=cursor.last_id))
+            part_ids, part, _ = self._read(found.filter(pk__lte=cursor.last_id))
             ids.append(part_ids)
             parts.append(part)
         return Events.join(parts).take(cursor.applied(np.concatenate(ids)))
@@ -87,12 +102,14 @@ class Log:
         )
         return np.array(database.fetch(others.values_list("pk")), np.int64).ravel()
 
-    def _read(self, rows: QuerySet[Event]) -> tuple[Longs, Events]:
-        """In order of id."""
-        columns = read_columns(rows, ["id", "at", "kind"], self._keys)
+    def _read(self, rows: QuerySet[Event]) -> Window:
+        # One column fewer to fetch.
+        rows = rows.annotate(place=Coalesce("position", 0) * _KINDS + F("kind"))
+        columns = read_columns(rows, ["id", "at", "place"], self._keys)
         if columns is None:
-            return np.zeros(0, np.int64), Events.join([])
-        (ids, at, kind), (items, anchors, *visitors) = columns
+            return Window(np.zeros(0, np.int64), Events.join([]), np.zeros(0, np.int64))
+        (ids, at, place), (items, anchors, *visitors) = columns
+        position, kind = np.divmod(place, _KINDS)
         events = Events(
             at,
             self.visitors.encode_joined(*visitors)
@@ -105,7 +122,7 @@ class Log:
         if any(len(column) != len(ids) for column in events):
             raise RecencyError(f"One of the events {ids.min()} to {ids.max()} has a NUL in a key.")
         order = np.argsort(ids, kind="stable")
-        return ids[order], events.take(order)
+        return Window(ids[order], events.take(order), position[order])
 
 
 def _in_order(parts: list[Events]) -> Events:
