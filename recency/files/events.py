@@ -1,12 +1,12 @@
 """Event files: ``timestamp,visitor,item,kind[,anchor]``, under any of the usual names."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from itertools import chain, compress
-from operator import not_
+from operator import mul, not_
 from typing import Any
 
 from recency.core.errors import RecencyError
@@ -18,7 +18,7 @@ from recency.files.times import DATE_ORDERS, TimeParser, date_order_of
 
 IGNORE = "ignore"
 
-_BATCH = 50_000
+_BATCH = 20_000
 _EXAMPLES = 20
 
 # fmt: off
@@ -71,8 +71,7 @@ def complete(events: EventBatch) -> EventBatch:
         raise ValueError("the visitor is empty, which only a click's may be")
     if not all(compress(events.anchor, clicks)):
         raise ValueError("a click needs the anchor that it was recommended under")
-    anchors = [anchor if click else "" for anchor, click in zip(events.anchor, clicks, strict=True)]
-    return events._replace(anchor=anchors)
+    return events._replace(anchor=list(map(mul, events.anchor, clicks)))  # Times False is empty.
 
 
 class EventReader:
@@ -164,14 +163,14 @@ class EventReader:
 
 
 def _checked(
-    block: Block, kinds: list[int | None], parse_time: Callable[[str], int]
+    block: Block, kinds: list[int | None], parse_time: TimeParser
 ) -> tuple[list[EventBatch], list[str]]:
     """The block's good events of known kinds, and what is wrong with each of the others."""
     if block.broken:
         return [], [f"line {block.numbers[0]}: {block.broken}."]
     times, visitors, items, _, anchors = block.columns
     wanted: list[list[Any]] = [block.numbers, times, visitors, items, kinds, anchors]
-    numbers, *columns = (list(compress(column, kinds)) for column in wanted)
+    numbers, *columns = wanted if all(kinds) else (list(compress(c, kinds)) for c in wanted)
     with suppress(ValueError):
         return [_events(parse_time, *columns)], []
     parts, faults = [], []
@@ -183,12 +182,11 @@ def _checked(
     return parts, faults
 
 
-def _events(parse_time: Callable[[str], int], *columns: list[Any]) -> EventBatch:
+def _events(parse_time: TimeParser, *columns: list[Any]) -> EventBatch:
     times, visitors, items, kinds, anchors = columns
     visitors, items = parse_keys("visitor", visitors), parse_keys("item", items)
     anchors = parse_keys("anchor", anchors)
-    at = {text: parse_time(text) for text in set(times)}  # The lines of an order share theirs.
-    return complete(EventBatch(list(map(at.__getitem__, times)), visitors, items, kinds, anchors))
+    return complete(EventBatch(parse_time.many(times), visitors, items, kinds, anchors))
 
 
 def _joined(parts: list[EventBatch]) -> EventBatch:

@@ -1,7 +1,7 @@
 """Finding the wanted columns in a file, whatever its format, and reading them."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -58,6 +58,31 @@ def choose(columns: Sequence[Column], chosen: Mapping[str, str | Sequence[str]])
     return [Column(c.name, chosen=headings[c.name]) if c.name in chosen else c for c in columns]
 
 
+class _Layout(NamedTuple):
+    header: Sequence[str]
+    places: list[list[int]]
+    """For each wanted column, those of the file that may fill it."""
+
+    def fits_all(self, rows: list[Sequence[str]]) -> bool:
+        """Whether none is broken, ragged, empty, or a header, which joined files repeat."""
+        return (
+            set(map(type, rows)).isdisjoint((BrokenRow, Header))
+            and set(map(len, rows)) == {len(self.header)}
+            and self.header not in rows
+            and all(map(str.strip, map("".join, rows)))
+        )
+
+    def block(self, numbers: list[int], rows: list[Sequence[str]]) -> Block:
+        columns = []
+        for options in self.places:
+            found = [list(map(str.strip, map(itemgetter(place), rows))) for place in options]
+            cells, *others = found or [[""] * len(rows)]
+            for other in others:
+                cells = [cell or instead for cell, instead in zip(cells, other, strict=True)]
+            columns.append(cells)
+        return Block(numbers, columns)
+
+
 class Table:
     def __init__(self, stream: BinaryIO, columns: Sequence[Column], encoding: str | None) -> None:
         self.columns = columns
@@ -104,30 +129,41 @@ class Table:
 
     def blocks(self) -> Iterator[Block]:
         """The rows that are not empty, some hundreds at a time."""
-        header: Sequence[str] | None = None
-        places: list[list[int]] = []
+        lines = islice(self._sheet(), self._skip, None)
+        layout: _Layout | None = None
+        while some := list(islice(lines, _BLOCK)):
+            if layout and layout.fits_all(rows := list(map(itemgetter(1), some))):
+                yield layout.block(list(map(itemgetter(0), some)), rows)
+            else:
+                layout = yield from self._one_by_one(some, layout)
+
+    def _one_by_one(
+        self, lines: list[Row], layout: _Layout | None
+    ) -> Generator[Block, None, _Layout | None]:
+        """Returns the layout of the lines that follow."""
         numbers: list[int] = []
         rows: list[Sequence[str]] = []
-        for number, cells in islice(self._sheet(), self._skip, None):
+        for number, cells in lines:
             broken = cells[0] if type(cells) is BrokenRow else ""
-            heads = not broken and (header is None or type(cells) is Header)
-            if header is not None and len(cells) != len(header) and not (broken or heads):
-                if "".join(cells[len(header) :]).strip():
-                    broken = f"{len(cells)} cells under {len(header)} headings"
-                cells = [*cells, *[""] * (len(header) - len(cells))][: len(header)]
-            if rows and (broken or heads or len(rows) == _BLOCK):
-                yield _block(numbers, rows, places)
+            heads = not broken and (layout is None or type(cells) is Header)
+            if layout and len(cells) != (width := len(layout.header)) and not (broken or heads):
+                if "".join(cells[width:]).strip():
+                    broken = f"{len(cells)} cells under {width} headings"
+                cells = [*cells, *[""] * (width - len(cells))][:width]
+            if layout and rows and (broken or heads):
+                yield layout.block(numbers, rows)
                 numbers, rows = [], []
             if broken:
                 yield Block([number], [], broken)
             elif heads:
-                header, headings = cells, [simplify(cell) for cell in cells]
-                places = [column.places(headings) for column in self.columns]
-            elif cells != header and "".join(cells).strip():  # Joined files repeat the header.
+                headings = [simplify(cell) for cell in cells]
+                layout = _Layout(cells, [column.places(headings) for column in self.columns])
+            elif layout and cells != layout.header and "".join(cells).strip():
                 numbers.append(number)
                 rows.append(cells)
-        if rows:
-            yield _block(numbers, rows, places)
+        if layout and rows:
+            yield layout.block(numbers, rows)
+        return layout
 
     def rows(self) -> Iterator[Row]:
         """Each row's number and wanted cells. Raises at a row that cannot be split into cells."""
@@ -146,17 +182,6 @@ class Table:
             if not block.broken
         )
         self._stream.seek(position)
-
-
-def _block(numbers: list[int], rows: list[Sequence[str]], places: list[list[int]]) -> Block:
-    columns = []
-    for options in places:
-        found = [list(map(str.strip, map(itemgetter(place), rows))) for place in options]
-        cells, *others = found or [[""] * len(rows)]
-        for other in others:
-            cells = [cell or instead for cell, instead in zip(cells, other, strict=True)]
-        columns.append(cells)
-    return Block(numbers, columns)
 
 
 @contextmanager

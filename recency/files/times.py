@@ -2,10 +2,13 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 from functools import cache
+from itertools import repeat
+from operator import floordiv, itemgetter, sub
 
 from dateutil import parser
 
@@ -48,6 +51,17 @@ class TimeParser:
             )
             raise ValueError(reason)
         return at
+
+    def many(self, texts: Sequence[str]) -> list[int]:
+        """The same as a call for each, but with no Python loop for ISO times that have a zone."""
+        if set(map(itemgetter(slice(4, 5)), texts)) == {"-"}:
+            with suppress(ValueError, TypeError):  # A time without a zone cannot be subtracted.
+                spans = map(sub, map(datetime.fromisoformat, texts), repeat(_EPOCH))
+                times = list(map(floordiv, spans, repeat(_MICROSECOND)))
+                if min(times) >= 0 and max(times) < _LATEST:
+                    return times
+        at = {text: self(text) for text in set(texts)}  # The lines of an order share theirs.
+        return list(map(at.__getitem__, texts))
 
     def _moment(self, text: str) -> datetime:
         if text[4:5] == "-":

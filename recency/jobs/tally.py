@@ -122,7 +122,7 @@ class Tally:
                 sums[:, [places[value] for value in old_values]] += np.array(old_sums)
                 database.delete_ids(model, ids)
             rows = zip(repeat(self.recommender_id), repeat(day), values, *sums.tolist())
-            database.insert(model, [*same, key, *fields], list(rows))
+            database.insert(model, [*same, key, *fields], rows)
 
 
 def _array(texts: Iterable[str | None]) -> str:

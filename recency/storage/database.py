@@ -77,13 +77,16 @@ def delete_ids(model: type[Model], ids: Iterable[int]) -> None:
 
 
 def insert(
-    model: type[Model], columns: Sequence[str], rows: Sequence[Row], *, bulky: bool = False
+    model: type[Model], columns: Sequence[str], rows: Iterable[Row], *, bulky: bool = False
 ) -> None:
     """Adds the rows in their order. Several rows need a transaction around them."""
     database, width = connection(), len(columns)
     statement = partial(_insert_sql, database.alias, model, tuple(columns))
+    rows = iter(rows)
+    many = len(head := list(islice(rows, 100))) == 100
+    rows = chain(head, rows)
     with database.cursor() as cursor:
-        if (bulky or len(rows) > 100) and _native(database):
+        if (bulky or many) and _native(database):
             types = [_type(model, column) for column in columns]
             # Of the driver's two ways to write bytes, the compiled one.
             cursor.cursor.adapters.register_dumper(None, import_string(_BYTES_DUMPER))
@@ -92,8 +95,8 @@ def insert(
                 copy.set_types(types)
                 for row in rows:
                     copy.write_row(row)
-        elif database.vendor == "mysql" and len(rows) > 50:
-            cursor.executemany(statement(1), rows)  # The driver joins as many as fit in a packet.
+        elif database.vendor == "mysql" and len(head) > 1:
+            cursor.executemany(statement(1), list(rows))  # The driver fills packet after packet.
         else:
             # SQLite stores its last id anew for every statement, so each takes many rows.
             values, step = list(chain.from_iterable(rows)), _PARAMETERS // width * width

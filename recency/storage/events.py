@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from django.db.models import F, Max, Min, Q, QuerySet
 
-from recency.core.values import Longs
+from recency.core.values import EventBatch, Longs
 from recency.models import Event
 from recency.storage import database
 from recency.storage.cursor import Cursor
 
-COLUMNS = ("at", "visitor", "item", "kind", "anchor")
+COLUMNS = EventBatch._fields
 
 _WINDOW = 50_000
 
