@@ -1,6 +1,6 @@
 """Giving an unproven item a place on a shelf, so that it has a chance to be clicked."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from random import Random
 from typing import TypeVar
 
@@ -8,13 +8,14 @@ Item = TypeVar("Item")
 
 
 def pick_candidate(
-    shelf: Container[Item], baseline: Sequence[Item], new: Sequence[Item], random: Random
+    shelf: Container[Item], groups: Sequence[Callable[[], Iterable[Item]]], random: Random
 ) -> Item | None:
     """The item for the last slot of an exploring shelf: one that the shelf does not show.
 
-    Baseline candidates and new products get an even chance as groups, so that a few launches are
-    not drowned by a long baseline.
+    The groups get an even chance, so that a few launches are not drowned by a long baseline. One
+    that is not chosen is not asked for its items, which may take a query.
     """
-    groups = [[item for item in group if item not in shelf] for group in (baseline, new)]
-    groups = [group for group in groups if group]
-    return random.choice(random.choice(groups)) if groups else None
+    for group in random.sample(groups, len(groups)):
+        if items := [item for item in group() if item not in shelf]:
+            return random.choice(items)
+    return None

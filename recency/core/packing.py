@@ -52,11 +52,13 @@ class PackedList(NamedTuple):
         )
 
     @property
+    def keys(self) -> list[str]:
+        return self.items.decode().split("\0") if self.length else []
+
+    @property
     def entries(self) -> Entries:
-        if not self.length:
-            return []
         probabilities = struct.unpack(f"<{self.length}d", self.probabilities)
-        return list(zip(self.items.decode().split("\0"), probabilities, strict=True))
+        return list(zip(self.keys, probabilities, strict=True))
 
 
 def pack(packed: Parts) -> bytes:

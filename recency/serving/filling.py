@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from random import Random
 
 from django.db.models import Model
 
 from recency.core import clock
 from recency.core.exploration import pick_candidate
+from recency.core.packing import PackedList
 from recency.serving import catalogue
 from recency.serving.catalogue import Products
 from recency.serving.sources import AnchorSources, Shop
@@ -55,35 +57,38 @@ class Filling:
     def slots(self, *, learned: bool, exploration: float) -> list[Slot]:
         served = self._merged(source.served for source in self.sources) if learned else []
         baseline = self._merged(source.baseline for source in self.sources)
-        clicked = frozenset().union(*(source.clicked for source in self.sources if learned))
+        clicked = {*"\0".join(one.clicked for one in self.sources if learned).split("\0")} - {""}
         based = set(baseline)
 
         def source_of(key: str) -> str:
             return "learned" if key in clicked else "baseline" if key in based else "popular"
 
         # With no list of its own an anchor serves the trend, which must wait for the host's hook.
-        ranked = [key for key in dict.fromkeys(served + baseline) if key not in self.barred]
-        ranked = ranked if clicked or based else []
-        head, tail = ranked[: self.count + _SPARE], ranked[self.count + _SPARE :]
-        found = catalogue.by_key(self.visible, [item for _, item in self.pins] + head)
+        keys = dict.fromkeys(served + baseline if clicked or based else [])
+        ranked = (key for key in keys if key not in self.barred)
+        head = list(islice(ranked, self.count + _SPARE))
+        wanted = [item for _, item in self.pins] + head
+        # Picked ahead, so that it comes with the same query.
+        tried = self._candidate(wanted, baseline) if random.random() < exploration else None
+        found = catalogue.by_key(self.visible, [*wanted, tried] if tried else wanted)
         self._pin(found)
         self._take((key, found.get(key), source_of(key)) for key in head)
         if self._short:
-            found = catalogue.by_key(self.visible, tail)
+            found |= catalogue.by_key(self.visible, tail := list(ranked))
             self._take((key, found.get(key), source_of(key)) for key in tail)
         self._fall_back()
-        if exploration and random.random() < exploration:
-            self._explore(baseline)
+        if tried in found:
+            self._explore(tried, found[tried])
         return self._arranged()
 
     @staticmethod
-    def _merged(lists: Iterable[list[tuple[str, float]]]) -> list[str]:
+    def _merged(lists: Iterable[PackedList]) -> list[str]:
         first, *others = lists
         if not others:
-            return [item for item, _ in first]
+            return first.keys
         sums: Counter[str] = Counter()
-        for entries in (first, *others):
-            sums.update(dict(entries))
+        for packed in (first, *others):
+            sums.update(dict(packed.entries))
         return [item for item, _ in sums.most_common(500)]
 
     @property
@@ -109,32 +114,36 @@ class Filling:
             self._short
             and (similar := catalogue.similar_products(self.anchor, self.visible)) is not None
         ):
-            self._take_keys(self._keys_of(similar, 5 * self.count), "similar")
+            self._take_keys(self._keys_of(similar, 5 * self.count, self.barred), "similar")
         if self._short:
             self._take_keys([item for item, _ in self.shop.trend], "popular")
         if self._short:
-            self._take_keys(self._keys_of(self.visible, self.count), "catalogue")
+            self._take_keys(self._keys_of(self.visible, self.count, self.barred), "catalogue")
 
-    def _keys_of(self, products: Products, count: int) -> list[str]:
+    @staticmethod
+    def _keys_of(products: Products, count: int, barred: set[str]) -> list[str]:
         name = catalogue.key_field().name
         values = products.prefetch_related(None).values_list(name, flat=True)
-        keys = (str(value) for value in values[: count + len(self.barred)] if value is not None)
-        return [key for key in keys if key not in self.barred][:count]
+        keys = (str(value) for value in values[: count + len(barred)] if value is not None)
+        return [key for key in keys if key not in barred][:count]
 
     def _take_keys(self, keys: list[str], source: str) -> None:
         """Always through the visible products, whichever queryset the keys came from."""
         found = catalogue.by_key(self.visible, keys)
         self._take((key, found.get(key), source) for key in keys)
 
-    def _explore(self, baseline: list[str]) -> None:
-        unpinned = [key for key, (_, source) in self.chosen.items() if source != "pinned"]
-        if self._short or len(unpinned) < 2:
-            return
+    def _candidate(self, wanted: list[str], baseline: list[str]) -> str | None:
+        likely = self.barred.union(list(dict.fromkeys(wanted))[: self.count])
+        return pick_candidate(likely, [lambda: baseline, lambda: self._new_keys(likely)], random)
+
+    def _new_keys(self, barred: set[str]) -> list[str]:
         similar = catalogue.similar_products(self.anchor, self.visible)
         newest = catalogue.newest_first(self.visible if similar is None else similar)
-        new = [] if newest is None else self._keys_of(newest, _NEW_PRODUCTS)
-        key = pick_candidate(self.barred, baseline, new, random)
-        if key and (product := catalogue.by_key(self.visible, [key]).get(key)):
+        return [] if newest is None else self._keys_of(newest, _NEW_PRODUCTS, barred)
+
+    def _explore(self, key: str, product: Model) -> None:
+        unpinned = [key for key, (_, source) in self.chosen.items() if source != "pinned"]
+        if len(unpinned) > 1 and not (self._short or key in self.chosen):
             del self.chosen[unpinned[-1]]
             self.chosen[key] = product, "explored"
 

@@ -117,7 +117,7 @@ def _credited(items: list[str], sources: list[AnchorSources]) -> list[int]:
     """For each item, the anchor whose list ranks it highest."""
     if len(sources) == 1:
         return [0] * len(items)
-    lists = [dict(source.served) for source in sources]
+    lists = [dict(source.served.entries) for source in sources]
     places = range(len(lists))[::-1]
     return [max(places, key=lambda place: lists[place].get(item, 0)) for item in items]
 

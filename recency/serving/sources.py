@@ -4,24 +4,25 @@ The stamp is read from the database for every shelf. That one small query keeps 
 whatever the cache is: one per process, flushed, or back from an outage with old entries.
 """
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import OrderedDict, defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
-from django.db.models import QuerySet
-
 from recency.core import clock
+from recency.core.packing import PackedList
 from recency.core.tuning import Tuning
 from recency.core.values import Entries
 from recency.models import Experiment, Progress, Recommender, Rule
 from recency.storage import database
 from recency.storage.caching import cache_key, with_cache
 from recency.storage.commits import progress_of
-from recency.storage.lists import read_lists, read_trend
+from recency.storage.lists import StoredList, read_lists, read_trend
 
 _CACHE_SECONDS = 2 * 3600
-_AT_HAND = 500
+_AT_HAND = 4000
+"""Lists that each process keeps: about 10 MB of long ones, with short keys."""
 
 
 class DatedRule(NamedTuple):
@@ -33,9 +34,12 @@ class DatedRule(NamedTuple):
 
 
 class AnchorSources(NamedTuple):
-    served: Entries
-    baseline: Entries
-    clicked: frozenset[str]
+    """Packed, because a page needs only the first few of some hundred entries."""
+
+    served: PackedList
+    baseline: PackedList
+    clicked: str
+    """Keys, separated by NUL."""
     rules: list[DatedRule]
 
 
@@ -46,51 +50,60 @@ class Shop:
     tuning: Tuning
     trend: Entries
     rules: list[DatedRule]
+    ruled: frozenset[str]
+    """The anchors that have rules of their own."""
     experiment: Experiment | None
 
-    _at_hand: dict[str, AnchorSources] = field(default_factory=dict)
-    """The busiest pages are spared even the trip to the cache."""
+    _at_hand: OrderedDict[str, AnchorSources] = field(default_factory=OrderedDict)
+    """Busy pages are spared even the trip to the cache. The least recently used comes first."""
 
     def sources(self, anchors: Sequence[str]) -> list[AnchorSources]:
-        found = {anchor: one for anchor in anchors if (one := self._at_hand.get(anchor))}
+        found = {anchor: one for anchor in anchors if (one := self._at_hand.pop(anchor, None))}
         if absent := [anchor for anchor in anchors if anchor not in found]:
-            found |= dict(zip(absent, self._cached(absent), strict=True))
-            if len(self._at_hand) >= _AT_HAND:
-                self._at_hand.clear()
-            self._at_hand.update(found)
+            found |= zip(absent, self._cached(absent), strict=True)
+        self._at_hand.update(found)
+        while len(self._at_hand) > _AT_HAND:
+            self._at_hand.popitem(last=False)
         return [found[anchor] for anchor in anchors]
 
     def _cached(self, anchors: Sequence[str]) -> list[AnchorSources]:
-        keys = {anchor: cache_key("list", self.stamp, anchor) for anchor in anchors}
-        # Stored as plain tuples: quicker to load, and safe across our releases.
+        # A new form of entry needs a new word in its key: two releases may share the cache.
+        keys = {anchor: cache_key("packed", self.stamp, anchor) for anchor in anchors}
         cached = with_cache(lambda cache: cache.get_many(list(keys.values())))
         if absent := [anchor for anchor in anchors if keys[anchor] not in cached]:
-            rules = _rules(Rule.objects.filter(recommender=self.recommender_id, anchor__in=absent))
+            rules = _rules(self.recommender_id, self.ruled.intersection(absent))
             read = {
-                keys[stored.anchor]: (
-                    stored.served(self.trend, self.tuning),
-                    stored.baseline,
-                    stored.clicked(self.tuning),
-                    [tuple(rule) for rule in rules[stored.anchor]],
-                )
+                keys[stored.anchor]: self._plain(stored, rules[stored.anchor])
                 for stored in read_lists(self.recommender_id, absent)
             }
             with_cache(lambda cache: cache.set_many(read, _CACHE_SECONDS))
             cached |= read
         found = (cached[keys[anchor]] for anchor in anchors)
         return [
-            AnchorSources._make([*lists, list(map(DatedRule._make, rules))])
-            for *lists, rules in found
+            AnchorSources(
+                PackedList(*served), PackedList(*baseline), clicked, [DatedRule(*r) for r in rules]
+            )
+            for served, baseline, clicked, rules in found
         ]
+
+    def _plain(self, stored: StoredList, rules: list[DatedRule]) -> tuple[object, ...]:
+        """An ``AnchorSources`` in built-in types, which are quicker to load."""
+        served, clicked = stored.served(self.trend, self.tuning), stored.clicked(self.tuning)
+        lists = map(PackedList.of, (served, stored.baseline))
+        return *map(tuple, lists), "\0".join(clicked), list(map(tuple, rules))
 
 
 def shop_named(name: str) -> Shop:
-    own, progress = database.table(Recommender), database.table(Progress)
-    sql = f"SELECT id, stamp FROM {own} JOIN {progress} ON id = recommender_id WHERE name = %s"
-    if rows := database.query(sql, [name]):
+    if rows := database.query(_stamp_sql(), [name]):
         return _shop(*rows[0])
     row = progress_of(Recommender.objects.named(name).pk)
     return _shop(row.pk, row.stamp)
+
+
+@cache
+def _stamp_sql() -> str:
+    own, progress = database.table(Recommender), database.table(Progress)
+    return f"SELECT id, stamp FROM {own} JOIN {progress} ON id = recommender_id WHERE name = %s"
 
 
 _shops: dict[int, Shop] = {}
@@ -110,14 +123,18 @@ def _read_shop(recommender_id: int, stamp: str) -> Shop:
         stamp,
         recommender.tuning,
         read_trend(recommender_id),
-        _rules(Rule.objects.filter(recommender=recommender_id, anchor=""))[""],
+        _rules(recommender_id, [""])[""],
+        frozenset(recommender.rules.using(database.alias()).values_list("anchor", flat=True)),
         recommender.experiments.using(database.alias()).filter(ended_at=None).last(),
     )
 
 
-def _rules(rules: QuerySet[Rule]) -> dict[str, list[DatedRule]]:
+def _rules(recommender_id: int, anchors: Collection[str]) -> dict[str, list[DatedRule]]:
     """By anchor, newest first."""
-    by_anchor = defaultdict(list)
+    by_anchor: dict[str, list[DatedRule]] = defaultdict(list)
+    if not anchors:
+        return by_anchor
+    rules = Rule.objects.filter(recommender=recommender_id, anchor__in=anchors)
     for rule in rules.using(database.alias()).order_by("-pk"):
         by_anchor[rule.anchor].append(
             DatedRule(

@@ -10,11 +10,14 @@ logger = logging.getLogger("recency")
 
 
 @contextmanager
-def shielded(what: str) -> Iterator[None]:
-    """Log any error instead of raising it. In the host's transaction, roll back only our part."""
+def shielded(what: str, *, queries: bool = True) -> Iterator[None]:
+    """Log any error instead of raising it. In the host's transaction, roll back only our part.
+
+    Work that makes no ``queries`` is spared the savepoint, which is two trips to the database.
+    """
     try:
         with ExitStack() as savepoints:
-            for connection in connections.all(initialized_only=True):
+            for connection in connections.all(initialized_only=True) if queries else ():
                 if connection.in_atomic_block:
                     savepoints.enter_context(transaction.atomic(connection.alias))
             yield

@@ -89,7 +89,7 @@ def recency_link(shelf: object, product: object) -> SafeString:
 @register.simple_tag(takes_context=True)
 def recency_script(context: Context, shelf: object = None, view: bool = True) -> SafeString:
     """Loads the tracking script. Given a product page's shelf, it also reports the page's view."""
-    with shielded("load the tracking script"):
+    with shielded("load the tracking script", queries=False):
         token = shelf.token if isinstance(shelf, Shelf) and _reports_view(context, view) else ""
         return format_html(
             '<script defer src="{}" data-recency-beacon="{}"{}{}></script>',
@@ -104,7 +104,7 @@ def recency_script(context: Context, shelf: object = None, view: bool = True) ->
 @register.simple_tag(takes_context=True)
 def recency_style(context: Context) -> SafeString:
     """Loads the stock shelf's style sheet."""
-    with shielded("load the shelf's style sheet"):
+    with shielded("load the shelf's style sheet", queries=False):
         link = '<link rel="stylesheet" href="{}"{}>'
         return format_html(link, static("recency/shelf.css"), _nonce(context))
     return _NOTHING

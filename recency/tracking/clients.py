@@ -28,15 +28,8 @@ def is_staff(request: HttpRequest) -> bool:
 
 def client_of(request: HttpRequest) -> str:
     """The client's address, or for IPv6 its network, in which one machine may take any address."""
-    return _client(
-        request.META.get("HTTP_X_FORWARDED_FOR", "")[-500:],
-        request.META.get("REMOTE_ADDR") or "",
-        conf.get("RECENCY_PROXY_COUNT"),
-    )
-
-
-@lru_cache(maxsize=4096)
-def _client(forwarded: str, peer: str, proxies: int | None) -> str:
+    forwarded = request.META.get("HTTP_X_FORWARDED_FOR", "")[-500:]
+    peer, proxies = request.META.get("REMOTE_ADDR") or "", conf.get("RECENCY_PROXY_COUNT")
     # Nearest first: each proxy adds the address that it heard from, and the rest is hearsay.
     hops = [_parse(hop) for hop in [peer, *reversed(forwarded.split(",") if forwarded else [])]]
     if proxies is None:
@@ -44,6 +37,7 @@ def _client(forwarded: str, peer: str, proxies: int | None) -> str:
     return hops[min(proxies, len(hops) - 1)][0]
 
 
+@lru_cache(maxsize=4096)
 def _parse(hop: str) -> tuple[str, bool]:
     """The name to count a hop under, and whether it is a public address."""
     hop = hop.strip()

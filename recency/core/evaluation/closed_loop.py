@@ -88,9 +88,9 @@ def shelf_outcome(replay: Replay, entrant: Tuning | Method) -> Flags:
 
 def _explore(shelf: Ints, method: Recency, anchor: int, random: Random) -> None:
     baseline = method.learner.baseline
-    candidates = baseline.items[anchor, : baseline.length[anchor]].tolist()
+    candidates = baseline.items[anchor, : baseline.length[anchor]]
     if (
         shelf[0] != NONE
-        and (item := pick_candidate(shelf.tolist(), candidates, [], random)) is not None
+        and (item := pick_candidate(shelf.tolist(), [candidates.tolist], random)) is not None
     ):
         shelf[-1] = item
