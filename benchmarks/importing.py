@@ -3,13 +3,14 @@
 import csv
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from django.db import connection, transaction
 
 import recency
-from benchmarks.timing import seconds, show
+from benchmarks.timing import in_turns, seconds, show
 from benchmarks.workload import CLICKS, EVENT_COLUMNS, Workload, settle, truncate
 from recency.core import clock
 from recency.models import Event, Recommender
@@ -52,12 +53,19 @@ def measure() -> None:
     with TemporaryDirectory() as folder:
         file = Path(folder) / "events.csv"
         write(file, CLICKS)
-        raw = seconds(lambda: bulk_load(file.with_suffix(".raw")))
-        truncate(Event)
-        settle()
-        ours = seconds(lambda: recency.import_events(file))
+
+        def into_an_empty_log(load, source: Path) -> float:
+            truncate(Event)
+            settle()
+            return seconds(lambda: load(source))
+
+        raw, ours, again = in_turns(
+            partial(into_an_empty_log, bulk_load, file.with_suffix(".raw")),
+            partial(into_an_empty_log, recency.import_events, file),
+            partial(seconds, partial(recency.import_events, file)),
+        )
         show(f"import, {CLICKS / ours:,.0f} events a second", ours, bulk_load=raw)
-        show("the same file again", seconds(lambda: recency.import_events(file)), bulk_load=raw)
+        show("the same file again", again, bulk_load=raw)
         for count in (CLICKS, 4 * CLICKS):
             truncate(Event)
             write(file, count)

@@ -2,13 +2,13 @@
 
 import subprocess
 import sys
-from statistics import median
+from functools import partial
 
 import numpy as np
 from django.db import connection, transaction
 
 import recency
-from benchmarks.timing import seconds, show
+from benchmarks.timing import in_turns, seconds, show
 from benchmarks.workload import LENGTH, Workload
 from recency.core.events import Events
 from recency.core.learner import Learner
@@ -44,53 +44,56 @@ def kernel(load: Workload) -> float:
     return seconds(lambda: learner.learn(events, shelf_clicks(events)))
 
 
-def raw_storage() -> float:
+def raw_storage() -> None:
     """Through the driver alone: fetch the events and the lists, and write the lists back."""
+    with transaction.atomic(), connection.cursor() as wrapper:
+        cursor = wrapper.cursor
+        cursor.execute("SELECT id, at, visitor, item, kind, anchor FROM recency_event")
+        cursor.fetchall()
+        cursor.execute("SELECT recommender_id, anchor, packed FROM recency_anchorlist")
+        rows = cursor.fetchall()
+        cursor.execute("DELETE FROM recency_anchorlist")
+        target = "recency_anchorlist (recommender_id, anchor, packed)"
+        if connection.vendor == "sqlite":
+            cursor.executemany(f"INSERT INTO {target} VALUES (%s, %s, %s)", rows)
+        else:
+            with cursor.copy(f"COPY {target} FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row(row)
 
-    def work() -> None:
-        with transaction.atomic(), connection.cursor() as wrapper:
-            cursor = wrapper.cursor
-            cursor.execute("SELECT id, at, visitor, item, kind, anchor FROM recency_event")
-            cursor.fetchall()
-            cursor.execute("SELECT recommender_id, anchor, packed FROM recency_anchorlist")
-            rows = cursor.fetchall()
-            cursor.execute("DELETE FROM recency_anchorlist")
-            target = "recency_anchorlist (recommender_id, anchor, packed)"
-            if connection.vendor == "sqlite":
-                cursor.executemany(f"INSERT INTO {target} VALUES (%s, %s, %s)", rows)
-            else:
-                with cursor.copy(f"COPY {target} FROM STDIN") as copy:
-                    for row in rows:
-                        copy.write_row(row)
 
-    return seconds(work)
+def command() -> None:
+    subprocess.run([sys.executable, "manage.py", "recency_run"], check=True, capture_output=True)
 
 
 def measure() -> None:
     load = Workload.of()
-    python = plain_python(load)
-    kernel(load)  # Loads the compiled code.
-    show("kernel", median(kernel(load) for _ in range(3)), plain_python=python)
-
-    def timed(work, **tuning) -> float:
-        times = []
-        for _ in range(3):
-            load.rewind(**{"preset": "paper", **tuning})
-            times.append(seconds(work) if work else raw_storage())
-        return median(times)
-
     load.store()
-    rivals = {"plain_python": python, "raw_storage": timed(None)}
-    paper = timed(recency.run)
-    show("run, paper", paper, **rivals)
-    command = [sys.executable, "manage.py", "recency_run"]
-    with_start = timed(lambda: subprocess.run(command, check=True, capture_output=True))
-    show("run, paper, as a command with Python's start", with_start, **rivals)
-    show("run, adaptive", timed(recency.run, preset="adaptive"), **rivals)
-    show("run, Algorithm 3, related lists", timed(recency.run, spread=True), **rivals)
-    show(
-        "run, Algorithm 3, all lists",
-        timed(recency.run, spread=True, spread_related_only=False),
-        **rivals,
+    kernel(load)  # Loads the compiled code.
+    recency.run()
+
+    def run(work=recency.run, **tuning) -> float:
+        load.rewind(**{"preset": "paper", **tuning})
+        return seconds(work)
+
+    runs = {
+        "paper": run,
+        "paper, as a command with Python's start": partial(run, command),
+        "adaptive": partial(run, preset="adaptive"),
+        "Algorithm 3, related lists": partial(run, spread=True),
+        "Algorithm 3, all lists": partial(run, spread=True, spread_related_only=False),
+    }
+    python, in_kernel, raw, *times = in_turns(
+        partial(plain_python, load),
+        partial(kernel, load),
+        partial(run, raw_storage),
+        *runs.values(),
     )
-    show("run, paper", paper, a_refit_with_exact_neighbours=seconds(recency.bootstrap))
+    show("kernel", in_kernel, plain_python=python)
+    for name, time in zip(runs, times, strict=True):
+        show(f"run, {name}", time, plain_python=python, raw_storage=raw)
+    show("run, paper", times[0], a_refit_with_exact_neighbours=seconds(recency.bootstrap))
+
+    load.store(on_shelves=True)
+    raw, time = in_turns(partial(run, raw_storage), run)
+    show("run, paper, each click with its impression", time, plain_python=python, raw_storage=raw)

@@ -2,6 +2,7 @@ import gc
 import re
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 from time import perf_counter
 
 
@@ -10,6 +11,12 @@ def seconds(work: Callable[[], object]) -> float:
     start = perf_counter()
     work()
     return perf_counter() - start
+
+
+def in_turns(*timed: Callable[[], float], rounds: int = 3) -> list[float]:
+    """The median time of each. They take turns, so that a slow minute slows them all."""
+    times = [[one() for one in timed] for _ in range(rounds)]
+    return [median(own) for own in zip(*times, strict=True)]
 
 
 def peak_megabytes() -> int:

@@ -6,6 +6,7 @@ import socket
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from io import StringIO
+from itertools import islice, permutations
 from time import perf_counter
 from uuid import uuid4
 
@@ -14,14 +15,14 @@ from django.core.management import call_command
 
 import recency
 from benchmarks.timing import seconds
-from recency.models import Event, Experiment
+from recency.models import Event, Experiment, Progress, Recommender
 from storefront_demo.shop.models import Product
 from tests.making import BROWSER, ranked
 from tests.processes import free_port, listening, running, wait_for
 
-PAGES = 2000
-BEACONS = 1000
-ROUNDS = 6
+PAGES = 3000
+BEACONS = 250
+ROUNDS = 40
 
 
 def ask(port: int, line: str, body: str = "", headers: str = "", expect: int = 200) -> None:
@@ -35,25 +36,28 @@ def ask(port: int, line: str, body: str = "", headers: str = "", expect: int = 2
     assert int(status) == expect, (line, status)
 
 
-def pages(port: int, label: str) -> None:
-    products = list(Product.objects.values_list("pk", flat=True))
+def pages(port: int, label: str, products: list[Product], prepare=lambda: None) -> None:
+    """Goes through the products again and again, with ``prepare`` before each pass."""
     times = {"product": [], "fixed": []}
-    for n in range(len(products) + PAGES):
-        for name, taken in times.items():
-            start = perf_counter()
-            ask(port, f"GET /{name}/{products[n % len(products)]}/")
-            taken.append(perf_counter() - start)
+    while len(times["fixed"]) < 1.25 * PAGES:  # The first ones only warm the workers up.
+        prepare()
+        for product in products:
+            for name, taken in times.items():
+                start = perf_counter()
+                ask(port, f"GET /{name}/{product.pk}/")
+                taken.append(perf_counter() - start)
     for share in (50, 99):
         ours, fixed = (1000 * np.percentile(taken[-PAGES:], share) for taken in times.values())
         print(f"{label}, p{share}: {ours:.2f} ms = {ours / fixed:.2f} of fixed ({fixed:.2f} ms)")
 
 
 def beacons(port: int) -> None:
-    """Each comes from another shopper, so each passes the guard and is stored."""
-    token = recency.recommend(Product.objects.first()).token
-    body = json.dumps({"events": [{"kind": "click", "shelf": token, "position": 1}]})
+    """Each comes from another shopper and shelf, so each passes the guard and is stored."""
+    pairs = islice(permutations(Product.objects.all(), 2), ROUNDS * BEACONS)
+    tokens = [recency.recommend(pair).token for pair in pairs]
 
     def send(path: str, n: int) -> None:
+        body = json.dumps({"events": [{"kind": "click", "shelf": tokens[n], "position": 1}]})
         headers = (
             f"X-Forwarded-For: 10.0.{n // 256}.{n % 256}\r\nCookie: recency_visitor={n:032x}\r\n"
         )
@@ -77,9 +81,9 @@ def measure() -> None:
     server = "-m", "gunicorn", "storefront_demo.wsgi", f"--bind=127.0.0.1:{port}", "--workers=2"
     with running(*server, "--log-level=warning", env=os.environ):
         wait_for(lambda: listening(port))
-        pages(port, "page, list in the process")
+        pages(port, "page, list in the process", list(Product.objects.all()))
         beacons(port)
-        # More products than a process keeps at hand, asked for in turn.
+        # Enough products that the change of stamp before each pass is a rare event.
         for product in list(Product.objects.all()) * 9:
             product.pk, product.sku = None, uuid4().hex
             product.save()
@@ -87,4 +91,13 @@ def measure() -> None:
         recency.bootstrap(
             scores={sku: ranked(*skus[n + 1 : n + 21], *skus[:20]) for n, sku in enumerate(skus)}
         )
-        pages(port, "page, list from Redis")
+        products = list(Product.objects.all())
+        outdate = partial(Progress.objects.touch, Recommender.objects.named().pk)
+
+        def fill_redis() -> None:
+            outdate()
+            for product in products:
+                recency.recommend(product)
+
+        pages(port, "page, list from Redis", products, fill_redis)
+        pages(port, "page, list from the database", products, outdate)

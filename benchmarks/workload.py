@@ -1,5 +1,7 @@
 """The usual size: 100,000 lists of 20, and 1,000,000 clicks with Zipf-distributed anchors."""
 
+import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +11,7 @@ from recency.core import clock
 from recency.core.bulk_keys import BulkKeys
 from recency.core.packing import pack, unpack
 from recency.core.table import Lists
+from recency.core.values import SHELF_LENGTH, Kind
 from recency.models import AnchorList, BaselineList, Event, Progress, Recommender
 from recency.storage import database
 from recency.storage.tables import from_lists
@@ -57,15 +60,24 @@ class Workload:
         )
         return [(1, 2, *row) for row in zip(*columns, strict=True)]
 
-    def store(self) -> None:
+    def shelf_rows(self, part: slice) -> Iterator[tuple]:
+        """The same clicks as our own shelves would log them, each after an impression."""
+        for row, code in zip(self.event_rows(part), self.anchors[part].tolist(), strict=True):
+            owner, _, at, visitor, _, anchor = row
+            shown = json.dumps(self.keys.decode(self.lists.items[code, :SHELF_LENGTH]))
+            yield owner, Kind.IMPRESSION.value, at, visitor, "", anchor, None, shown
+            yield *row, 1 + at % SHELF_LENGTH, None
+
+    def store(self, *, on_shelves: bool = False) -> None:
         """Into an empty log, with the lists as both the baseline and what was learned."""
         Recommender.objects.named()
         truncate(Event, BaselineList)
+        columns, rows = EVENT_COLUMNS, self.event_rows
+        if on_shelves:
+            columns, rows = [*columns, "position", "shown"], self.shelf_rows
         for start in range(0, len(self.at), 200_000):
             with database.atomic():
-                database.insert(
-                    Event, EVENT_COLUMNS, self.event_rows(slice(start, start + 200_000))
-                )
+                database.insert(Event, columns, rows(slice(start, start + 200_000)))
         self._store_lists(BaselineList)
         self.rewind(preset="paper")
 
