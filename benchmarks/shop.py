@@ -67,7 +67,8 @@ class Trial:
             newest = [
                 key for key, kind in self.categories.items() if kind == self.categories[anchor]
             ][-5:]
-            if key := pick_candidate([anchor, *shelf], candidates, newest, self.random):
+            groups = candidates.copy, newest.copy
+            if key := pick_candidate([anchor, *shelf], groups, self.random):
                 return [*shelf[:-1], key]
         return shelf
 

@@ -81,7 +81,7 @@ def insert(
 ) -> None:
     """Adds the rows in their order. Several rows need a transaction around them."""
     database, width = connection(), len(columns)
-    statement = partial(_insert_sql, database.alias, model, tuple(columns))
+    statement = partial(_insert_sql, table(model), tuple(columns))
     rows = iter(rows)
     many = len(head := list(islice(rows, 100))) == 100
     rows = chain(head, rows)
@@ -108,10 +108,9 @@ def insert(
 
 
 @lru_cache(maxsize=64)
-def _insert_sql(alias: str, model: type[Model], columns: Sequence[str], count: int) -> str:
-    """Kept for each ``alias``, because databases quote names differently."""
+def _insert_sql(quoted_table: str, columns: Sequence[str], count: int) -> str:
     marks = f"({', '.join(['%s'] * len(columns))})"
-    return f"INSERT INTO {table(model)} ({_names(columns)}) VALUES {', '.join([marks] * count)}"
+    return f"INSERT INTO {quoted_table} ({_names(columns)}) VALUES {', '.join([marks] * count)}"
 
 
 def query(sql: str, parameters: Sequence[Any], *, bulky: bool = False) -> list[Row]:

@@ -29,7 +29,8 @@ def is_staff(request: HttpRequest) -> bool:
 def client_of(request: HttpRequest) -> str:
     """The client's address, or for IPv6 its network, in which one machine may take any address."""
     forwarded = request.META.get("HTTP_X_FORWARDED_FOR", "")[-500:]
-    peer, proxies = request.META.get("REMOTE_ADDR") or "", conf.get("RECENCY_PROXY_COUNT")
+    peer = request.META.get("REMOTE_ADDR") or ""
+    proxies: int | None = conf.get("RECENCY_PROXY_COUNT")
     # Nearest first: each proxy adds the address that it heard from, and the rest is hearsay.
     hops = [_parse(hop) for hop in [peer, *reversed(forwarded.split(",") if forwarded else [])]]
     if proxies is None:

@@ -71,7 +71,7 @@ def test_with_redis_stopped_the_shop_goes_on(
     settings.CACHES = {"default": {"BACKEND": backend, "LOCATION": redis_server.url}}
     monkeypatch.setattr(dispatch, "current_app", app)
     shelf, shopper = recency.recommend(1), Shopper()
-    assert redis.Redis.from_url(redis_server.url).keys("*recency:list*")
+    assert redis.Redis.from_url(redis_server.url).keys("*recency:packed*")
     redis_server.stop()
     assert shopper.get("/products/1/").text.count("recency-card") == 6
     assert [shopper.report("click", shelf.token, 6).status_code for _ in range(2)] == [204, 204]

@@ -26,8 +26,11 @@ EXPECTED = [
 ]
 
 
-@pytest.fixture
-def read(tmp_path):
+@pytest.fixture(params=[1, 500], ids=["in blocks", "line by line"])
+def read(tmp_path, monkeypatch, request):
+    """The block that holds the header is read line by line, and later ones whole if they can be."""
+    monkeypatch.setattr("recency.files.table._BLOCK", request.param)
+
     def read(data, zone=UTC, file=tmp_path / "log", **options):
         if data is not None:
             file.write_bytes(data.encode() if isinstance(data, str) else data)
@@ -163,6 +166,8 @@ BAD = {
     "two columns": CLEAN.replace("anchor", "Item"),
     "line 5: 'soon' is no date": CLEAN + "soon,v,A,view,",
     "line 5: '45000.5' is no date": CLEAN + "45000.5,v,A,view,",
+    "line 5: '1969-12-31T23:59:59Z' is no date": CLEAN + "1969-12-31T23:59:59Z,v,A,view,",
+    "line 5: '9999-06-01T00:00:00Z' is no date": CLEAN + "9999-06-01T00:00:00Z,v,A,view,",
     "line 5: 'March 2024' is no date": CLEAN + "March 2024,v,A,view,",
     "line 5: '2024-02-01 10:00 CEST' is no date": CLEAN + "2024-02-01 10:00 CEST,v,A,view,",
     "line 3: '02/14/2024' is no date": f"{HEADER}13/02/2024,v,A,view,\n02/14/2024,v,A,view,",

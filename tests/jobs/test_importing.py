@@ -44,6 +44,20 @@ def test_overlapping_files_do_not_double_but_equal_lines_stay(tmp_path, monkeypa
     assert [(report.imported, report.duplicates) for report in reports] == [(3, 3), (3, 3), (0, 9)]
 
 
+@pytest.mark.parametrize("step", [1, 7], ids=["a stretch of the log", "a thin sample of it"])
+def test_only_the_lines_that_the_log_lacks_are_added(tmp_path, monkeypatch, step):
+    monkeypatch.setattr("recency.files.events._BATCH", 10)
+    monkeypatch.setattr("recency.files.table._BLOCK", 5)
+    rows = [(n, "v", f"item {n}", "view", "") for n in range(400)]
+    log(rows[100:300])
+    log(rows, Recommender.objects.create(name="other").name)
+    lines = [*rows[::step], (150, "v", "another item", "view", "")]
+    report = recency.import_events(write_log(tmp_path / "log.csv", lines))
+    new = [row[2] for row in lines if row not in rows[100:300]]
+    assert (report.imported, report.duplicates) == (len(new), len(lines) - len(new))
+    assert logged()[600:] == [f"view {item}" for item in new]
+
+
 def test_a_bad_line_refuses_every_file(tmp_path):
     good = write_log(tmp_path / "good.csv", browsing(20))
     bad = write_log(tmp_path / "bad.csv", [(0, "v", "A", "view", ""), (1, "v", "B", "click", "")])

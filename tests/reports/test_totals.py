@@ -1,4 +1,7 @@
+from collections import Counter
 from datetime import timedelta
+from random import Random
+from zoneinfo import ZoneInfo
 
 import pytest
 from django.core.management import CommandError
@@ -8,7 +11,17 @@ import recency
 from recency.core import clock
 from recency.core.abtest import ArmSums
 from recency.core.values import Kind
-from recency.models import Event, Experiment, Progress, Run
+from recency.jobs.tally import Tally
+from recency.models import (
+    DailyItem,
+    DailyTotal,
+    Event,
+    Experiment,
+    Participant,
+    Progress,
+    Recommender,
+    Run,
+)
 from recency.reports.experiments import report_of
 from recency.reports.health import health_of
 from recency.reports.totals import Counts, totals_of
@@ -44,6 +57,50 @@ def test_totals_count_each_event_once_and_outlive_it(add, recommender):
     assert totals.by_position == {1: Counts(2), 2: Counts(1, 1, 1, 1)}
 
 
+def test_totals_over_days_windows_and_runs_equal_a_plain_count(recommender, settings, monkeypatch):
+    settings.TIME_ZONE = "Asia/Kathmandu"
+    monkeypatch.setattr("recency.storage.events._WINDOW", 40)
+    other = Recommender.objects.create(name="other")
+    random, totals, items = Random(0), Counter(), Counter()
+    for _ in range(3):
+        for _ in range(150):
+            at = clock.now() - random.randrange(3 * clock.DAY)
+            day = clock.to_datetime(at).astimezone(ZoneInfo(settings.TIME_ZONE)).date()
+            anchor, shown = (
+                random.choice(["A", "a", ""]),
+                random.sample('Aaé"\\', random.randint(1, 4)),
+            )
+            event = {"at": at, "anchor": anchor, "kind": Kind.IMPRESSION, "shown": shown}
+            Event.objects.create(recommender=other, **event)
+            field, own, slots = "impressions", "shown", list(enumerate(shown, 1))
+            if random.random() < 0.5:
+                field, own, slots = "clicks", "clicked", slots[-1:]
+                event |= {
+                    "kind": Kind.CLICK,
+                    "shown": None,
+                    "position": len(shown),
+                    "item": shown[-1],
+                }
+            Event.objects.create(recommender=recommender, **event)
+            totals.update((day, position, field) for position, _ in [(0, ""), *slots])
+            items.update((day, item, own) for _, item in slots)
+            items[day, anchor, field] += bool(anchor)
+        recency.run()
+
+    def stored(model, key):
+        fields = {field for _, _, field in totals + items}
+        return Counter(
+            {
+                (row["day"], row[key], f): row.get(f, 0)
+                for row in model.objects.values()
+                for f in fields
+            }
+        )
+
+    assert stored(DailyTotal, "position") == totals
+    assert stored(DailyItem, "item") == items
+
+
 def test_highlights(add):
     for item, days_ago in [("old", 9), ("old", 9), ("new", 1), ("new", 2)]:
         add(Kind.IMPRESSION, days_ago=days_ago, anchor="A", shown=[item])
@@ -73,6 +130,25 @@ def test_an_experiment_counts_visitors_across_runs(add, recommender):
     assert report.learned == ArmSums(1, 1, 1, 2, 2, 4, 4, 4)
     assert report.baseline == ArmSums(1, 0, 0, 2, 0, 4, 0, 0)
     assert "Too few" in report.verdict
+
+
+def test_an_event_that_commits_while_its_window_is_read_counts_once(add, recommender, monkeypatch):
+    test = Experiment.objects.create(recommender=recommender, name="Test")
+    seen = {"anchor": "A", "shown": ["B"], "experiment_id": test.pk, "arm": 1}
+    for pk in (1, 3):
+        add(Kind.IMPRESSION, pk=pk, **seen)
+    count = Tally.count_shelves
+
+    def late(tally, window):
+        add(Kind.IMPRESSION, pk=2, **seen)
+        count(tally, window)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Tally, "count_shelves", late)
+        assert recency.run().events_applied == 2
+    assert recency.run().events_applied == 1
+    assert totals_of(recommender.pk, 7).by_position == {1: Counts(3)}
+    assert Participant.objects.get().impressions == 3
 
 
 def test_health(add, recommender):

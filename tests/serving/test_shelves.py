@@ -9,6 +9,7 @@ from django.utils import timezone
 
 import recency
 from recency.models import AnchorList, Rule
+from recency.serving import sources
 from recency.serving.tokens import Shown
 from tests.core.making import click_rows
 from tests.making import PAPER, log, ranked
@@ -96,6 +97,17 @@ def test_queries_do_not_grow_with_the_shelf(shop):
         assert sum(query["sql"].startswith("SELECT") for query in queries) == 2
 
 
+def test_a_process_keeps_the_lists_that_it_used_last(shop, monkeypatch):
+    monkeypatch.setattr(sources, "_AT_HAND", 2)
+    asked, fetch = [], sources.Shop._cached
+    monkeypatch.setattr(
+        sources.Shop, "_cached", lambda own, keys: asked.extend(keys) or fetch(own, keys)
+    )
+    shelves = [shown(shop[pk], count=2) for pk in (2, 1, 3, 1, 2, 1)]
+    assert asked == ["2", "1", "3", "2"]
+    assert shelves[0] == shelves[4] == [1, 9]
+
+
 @pytest.mark.parametrize("field", ["pk", "uuid", "sku"])
 def test_kinds_of_key(products, settings, field):
     settings.RECENCY_PRODUCT_KEY = field
@@ -116,6 +128,26 @@ def test_exploration_gives_some_last_slots_to_unproven_products(shop, monkeypatc
     tried = [shelf[5] for shelf in shelves if shelf[5] != 7]
     assert len(tried) == pytest.approx(90, abs=25)
     assert set(tried) == {*range(8, 15), *range(16, 21)}
+
+
+def test_exploration_takes_at_most_one_more_query_and_keeps_to_the_rules(
+    shop, recommender, monkeypatch
+):
+    monkeypatch.setattr("recency.serving.filling.random", Random(0))
+    Rule.objects.create(recommender=recommender, action="pin", item="19", anchor="1", slot=6)
+    Rule.objects.create(recommender=recommender, action="block", item="20")
+    Product.objects.filter(pk__in=[3, 10, 18]).update(in_stock=False)
+    recency.configure(exploration=0.5)
+    shown(shop[1])
+    counts, tried = set(), set()
+    for _ in range(300):
+        with CaptureQueriesContext(connection) as queries:
+            *first, last, pinned = shown(shop[1])
+        counts.add(sum(query["sql"].startswith("SELECT") for query in queries))
+        tried.add(last)
+        assert (first, pinned) == ([2, 4, 5, 6], 19)
+    assert counts == {2, 3}
+    assert tried == {7, 8, 9, *range(11, 18)}
 
 
 @pytest.mark.logs_errors

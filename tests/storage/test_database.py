@@ -12,6 +12,13 @@ def add_events(times):
     database.insert(Event, columns, [(1, at, 1, "v", f"item {at}", "") for at in times])
 
 
+@pytest.mark.parametrize("count", [0, 1, 99, 100, 150, 151, 450])
+def test_rows_are_added_in_order_however_many_statements_they_take(count):
+    add_events(range(count))
+    stored = Event.objects.order_by("pk").values_list("at", "item")
+    assert list(stored) == [(at, f"item {at}") for at in range(count)]
+
+
 def test_a_value_asked_for_twice_gives_its_row_once():
     add_events([1, 2, 3])
     found = database.select_in(Event, ["item"], "at", [1, *range(3, 2000), 1], recommender_id=1)
