@@ -15,7 +15,9 @@ def pick_candidate(
     The groups get an even chance, so that a few launches are not drowned by a long baseline. One
     that is not chosen is not asked for its items, which may take a query.
     """
-    for group in random.sample(groups, len(groups)):
+    left = list(groups)
+    while left:
+        group = left.pop(random.randrange(len(left)))
         if items := [item for item in group() if item not in shelf]:
             return random.choice(items)
     return None
