@@ -73,7 +73,7 @@ def _attempt(record: Run, shard_count: int, damaged: list[str], on_progress: OnP
     plan = planner.plan(events, moves_of(events, tuning, earlier), tuning)
     del events
     note_plan(record, plan)
-    tally.count_sales()
+    tally.finish()
     committed = commit(progress, **after.fields(), **planner.to_json())
 
     if shard_count > 1 and len(plan.at):

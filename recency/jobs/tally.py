@@ -2,18 +2,19 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import cache
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 from django.db.models import Model, Q
 from django.utils import timezone
+from numpy.typing import ArrayLike
 
 from recency.core import clock
-from recency.core.events import NONE, Keys
+from recency.core.events import Keys
 from recency.core.values import Flags, Ints, Kind, Longs
 from recency.jobs.attribution import Sale, attributed
 from recency.jobs.participants import Participation
@@ -21,14 +22,31 @@ from recency.models import DailyItem, DailyTotal
 from recency.models.totals import WHOLE_SHELF
 from recency.storage import database
 from recency.storage.commits import progress_rows
-from recency.storage.events import rows_among
+from recency.storage.events import rows_among, shelves_of
 from recency.storage.log import Window
 
 _SALES = {Kind.CART.value: "carts", Kind.PURCHASE.value: "purchases"}
 _QUARTER = 15 * clock.MINUTE  # Every time zone's midnight falls on one.
+_POSITIONS = 2**15  # All that the column holds.
+_SHELVES_AT_ONCE = 100_000
 
-Counts = dict[date, dict[str, Counter[int]]]
-"""By day and field, a count for each position or for each item's code."""
+
+class _Counts:
+    """For one day, a count in each field of each position, or of each item's code."""
+
+    def __init__(self) -> None:
+        self._parts: dict[str, list[tuple[Ints, Longs | int]]] = defaultdict(list)
+
+    def add(self, field: str, numbers: ArrayLike, times: Longs | int = 1) -> None:
+        self._parts[field].append((np.asarray(numbers, np.int32), times))
+
+    def table(self, fields: Sequence[str], size: int) -> Longs:
+        """A row for each field, and a column for each number below ``size``."""
+        sums = np.zeros((len(fields), size + 1), np.int64)  # The last is for NONE.
+        for row, field in zip(sums, fields, strict=True):
+            for numbers, times in self._parts[field]:
+                np.add.at(row, numbers, times)
+        return sums[:, :size]
 
 
 class Tally:
@@ -36,8 +54,9 @@ class Tally:
 
     def __init__(self, recommender_id: int, keys: Keys) -> None:
         self.recommender_id, self.keys = recommender_id, keys
-        self.totals: Counts = defaultdict(lambda: defaultdict(Counter))
-        self.items: Counts = defaultdict(lambda: defaultdict(Counter))
+        self.totals: dict[date, _Counts] = defaultdict(_Counts)
+        self.items: dict[date, _Counts] = defaultdict(_Counts)
+        self._shelves: dict[date, Counter[bytes]] = defaultdict(Counter)
         self.participation = Participation(recommender_id)
         self._sales: list[Longs] = []
         zone = timezone.get_default_timezone()
@@ -49,23 +68,31 @@ class Tally:
         clicked = (position > 0) & ~seen
         for day, which in self._by_day(events.at, clicked):
             self._count_whole(day, "clicks", events.anchor[which])
-            self.totals[day]["clicks"].update(position[which].tolist())
-            self.items[day]["clicked"].update(events.item[which].tolist())
+            self.totals[day].add("clicks", *np.unique(position[which], return_counts=True))
+            self.items[day].add("clicked", events.item[which])
         for day, which in self._by_day(events.at, seen):
             self._count_whole(day, "impressions", events.anchor[which])
-            self._count_shown(day, ids[which])
+            # An anchor shows much the same shelf all hour, so equal ones are parsed together.
+            self._shelves[day].update(shelves_of(ids[which]))
+            if sum(map(len, self._shelves.values())) > _SHELVES_AT_ONCE:
+                self._count_shown()
         self.participation.count_shelves(ids[seen | clicked], events.at[seen | clicked])
         self._sales.append(ids[np.isin(events.kind, list(_SALES))])
 
-    def count_sales(self) -> None:
-        """Comes after all the windows, since a shop that has shown no shelf is spared it."""
+    def finish(self) -> None:
+        """Counts what has waited for the last window."""
+        self._count_shown()
+        self._count_sales()
+
+    def _count_sales(self) -> None:
+        """A shop that has shown no shelf is spared this."""
         if not (self.totals or DailyTotal.objects.filter(recommender=self.recommender_id).exists()):
             return
         for ids in self._sales:
             sales = list(map(Sale._make, rows_among(ids, Q(kind__in=_SALES), *Sale._fields)))
             for sale, position in attributed(self.recommender_id, sales):
-                counter = self.totals[self._day(sale.at // _QUARTER)][_SALES[sale.kind]]
-                counter.update((WHOLE_SHELF, position))
+                day = self._day(sale.at // _QUARTER)
+                self.totals[day].add(_SALES[sale.kind], [WHOLE_SHELF, position])
             for sale in sales:
                 if sale.kind == Kind.PURCHASE:
                     self.participation.bought(sale.visitor, sale.at)
@@ -78,25 +105,27 @@ class Tally:
             yield date.fromordinal(day), places[days[inverse] == day]
 
     def _count_whole(self, day: date, field: str, anchors: Ints) -> None:
-        self.totals[day][field][WHOLE_SHELF] += len(anchors)
-        self.items[day][field].update(anchors[anchors != NONE].tolist())
+        self.totals[day].add(field, [WHOLE_SHELF], len(anchors))
+        self.items[day].add(field, anchors)
 
-    def _count_shown(self, day: date, ids: Longs) -> None:
-        # An anchor shows much the same shelf all hour, so each is parsed once.
-        shelves = Counter(rows_among(ids, Q(kind=Kind.IMPRESSION), "shown"))
-        lists = [items or [] for items in json.loads(_array(text for (text,) in shelves))]
-        lengths, times = np.array(list(map(len, lists)), np.int64), list(shelves.values())
-        codes = self.keys.encode([item for items in lists for item in items])
-        self.items[day]["shown"].update(np.repeat(codes, np.repeat(times, lengths)).tolist())
-        for length, count in enumerate(np.bincount(lengths, times).tolist()):
-            self.totals[day]["impressions"].update(dict.fromkeys(range(1, length + 1), int(count)))
+    def _count_shown(self) -> None:
+        for day, shelves in self._shelves.items():
+            lists = [items or [] for items in json.loads(b"[%b]" % b",".join(shelves))]
+            lengths = np.array(list(map(len, lists)), np.int64)
+            times = np.array(list(shelves.values()), np.int64)
+            codes = self.keys.encode(list(chain.from_iterable(lists)))
+            items, places = np.unique(codes, return_inverse=True)
+            sums = np.bincount(places, np.repeat(times, lengths)).astype(np.int64)
+            self.items[day].add("shown", items, sums)
+            for length, count in enumerate(np.bincount(lengths, times).tolist()):
+                self.totals[day].add("impressions", range(1, length + 1), int(count))
+        self._shelves.clear()
 
     def store(self) -> None:
         sums = ["impressions", "clicks", "carts", "purchases"]
-        self._add(DailyTotal, "position", int, sums, self.totals)
+        self._add(DailyTotal, "position", range(_POSITIONS), sums, self.totals)
         sums = ["impressions", "clicks", "shown", "clicked"]
-        names = [*self.keys.names, ""]  # The last is for NONE.
-        self._add(DailyItem, "item", names.__getitem__, sums, self.items)
+        self._add(DailyItem, "item", self.keys.names, sums, self.items)
         self.participation.store()
         if self.items:  # The overview's rankings are now out of date.
             progress = progress_rows(self.recommender_id)
@@ -107,14 +136,15 @@ class Tally:
         self,
         model: type[Model],
         key: str,
-        value_of: Callable[[int], Any],
+        names: Sequence[Any],
         fields: Sequence[str],
-        counts: Counts,
+        days: dict[date, _Counts],
     ) -> None:
-        for day, by_field in counts.items():
-            numbers = sorted(set().union(*by_field.values()), key=value_of)  # As the index is.
-            values = list(map(value_of, numbers))
-            sums = np.array([list(map(by_field[name].get, numbers, repeat(0))) for name in fields])
+        for day, counts in days.items():
+            sums = counts.table(fields, len(names))
+            numbers = np.flatnonzero(sums.any(axis=0)).tolist()
+            numbers.sort(key=names.__getitem__)  # As the index is.
+            values, sums = list(map(names.__getitem__, numbers)), sums[:, numbers]
             same = {"recommender_id": self.recommender_id, "day": day.isoformat()}
             if old := list(database.select_in(model, ["id", key, *fields], key, values, **same)):
                 ids, old_values, *old_sums = zip(*old, strict=True)
@@ -123,7 +153,3 @@ class Tally:
                 database.delete_ids(model, ids)
             rows = zip(repeat(self.recommender_id), repeat(day), values, *sums.tolist())
             database.insert(model, [*same, key, *fields], rows)
-
-
-def _array(texts: Iterable[str | None]) -> str:
-    return f"[{','.join(text or 'null' for text in texts)}]"

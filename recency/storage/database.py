@@ -17,6 +17,8 @@ Row = tuple[Any, ...]
 T = TypeVar("T")
 
 _PARAMETERS = 900  # Older SQLite takes 999 in a statement.
+_MOST_VALUES = 32_000
+_FEW = 100
 _BYTES_DUMPER = "psycopg.types.string.BytesBinaryDumper"
 
 
@@ -83,7 +85,7 @@ def insert(
     database, width = connection(), len(columns)
     statement = partial(_insert_sql, table(model), tuple(columns))
     rows = iter(rows)
-    many = len(head := list(islice(rows, 100))) == 100
+    many = len(head := list(islice(rows, _FEW))) == _FEW
     rows = chain(head, rows)
     with database.cursor() as cursor:
         if (bulky or many) and _native(database):
@@ -98,13 +100,31 @@ def insert(
         elif database.vendor == "mysql" and len(head) > 1:
             cursor.executemany(statement(1), list(rows))  # The driver fills packet after packet.
         else:
-            # SQLite stores its last id anew for every statement, so each takes many rows.
-            values, step = list(chain.from_iterable(rows)), _PARAMETERS // width * width
-            *full, last = [values[n : n + step] for n in range(0, len(values), step)] or [[]]
-            if full:
-                cursor.executemany(statement(step // width), full)
-            if last:
-                cursor.execute(statement(len(last) // width), last)
+            values = chain.from_iterable(listed := list(rows))
+            for size, count in _statements(database, len(listed), width):
+                parts = [list(islice(values, size * width)) for _ in range(count)]
+                if size <= _FEW and count == 1:
+                    cursor.execute(statement(size), parts[0])
+                else:  # Even for one: under DEBUG, ``execute`` would keep every value.
+                    cursor.executemany(statement(size), parts)
+
+
+def _statements(database: Any, rows: int, width: int) -> Iterator[tuple[int, int]]:
+    """The rows in a statement, and how many such statements to make.
+
+    For each statement SQLite stores its last id anew, and copies every page that it will change. So
+    they are long, and in few sizes, because the driver keeps each one compiled.
+    """
+    limit = _MOST_VALUES
+    if database.vendor == "sqlite":
+        own = database.connection.getlimit(database.Database.SQLITE_LIMIT_VARIABLE_NUMBER)
+        limit = min(limit, own)
+    while rows:
+        size = min(rows, limit // width)
+        if size > _FEW:
+            size = 1 << size.bit_length() - 1
+        count, rows = divmod(rows, size)
+        yield size, count
 
 
 @lru_cache(maxsize=64)

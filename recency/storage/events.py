@@ -1,12 +1,16 @@
 """Queries on the event log."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import compress
 
-from django.db.models import F, Max, Min, Q, QuerySet
+import numpy as np
+from django.db.models import F, Max, Min, Q, QuerySet, TextField
+from django.db.models.functions import Cast
 
 from recency.core.values import EventBatch, Longs
 from recency.models import Event
 from recency.storage import database
+from recency.storage.columns import read_columns
 from recency.storage.cursor import Cursor
 
 COLUMNS = EventBatch._fields
@@ -42,9 +46,21 @@ def rows_among(ids: Longs, which: Q, *fields: str) -> list[database.Row]:
     """More about some events of one window, and nothing of those that have committed since."""
     if not len(ids):
         return []
-    rows = all_events().filter(which, pk__range=(int(ids.min()), int(ids.max())))
-    wanted = set(ids.tolist())
-    return [row[1:] for row in database.fetch(rows.values_list("pk", *fields)) if row[0] in wanted]
+    rows, wanted = _spanning(ids).filter(which).values_list("pk", *fields), set(ids.tolist())
+    return [row[1:] for row in database.fetch(rows) if row[0] in wanted]
+
+
+def shelves_of(ids: Longs) -> Iterable[bytes]:
+    """What some impressions of one window showed, each as JSON."""
+    rows = _spanning(ids).filter(shown__isnull=False).annotate(shelf=Cast("shown", TextField()))
+    if (columns := read_columns(rows, ["id"], ["shelf"])) is None:
+        return []
+    [found], [shelves] = columns
+    return compress(shelves.split(b"\0"), np.isin(found, ids).tolist())
+
+
+def _spanning(ids: Longs) -> QuerySet[Event]:
+    return all_events().filter(pk__range=(int(ids.min()), int(ids.max())))
 
 
 def count_waiting(recommender_id: int, cursor: Cursor, limit: int) -> int:

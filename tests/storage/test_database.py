@@ -1,3 +1,6 @@
+import sqlite3
+from functools import partial
+
 import pytest
 from django.db import connection
 
@@ -12,11 +15,22 @@ def add_events(times):
     database.insert(Event, columns, [(1, at, 1, "v", f"item {at}", "") for at in times])
 
 
-@pytest.mark.parametrize("count", [0, 1, 99, 100, 150, 151, 450])
+@pytest.mark.parametrize("count", [0, 1, 99, 100, 128, 129, 450, 8500])
 def test_rows_are_added_in_order_however_many_statements_they_take(count):
     add_events(range(count))
     stored = Event.objects.order_by("pk").values_list("at", "item")
     assert list(stored) == [(at, f"item {at}") for at in range(count)]
+
+
+@pytest.mark.skipif(connection.vendor != "sqlite", reason="needs SQLite")
+def test_rows_are_added_within_an_old_sqlites_limit():
+    limit = partial(connection.connection.setlimit, sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER)
+    before = limit(999)
+    try:
+        add_events(range(1000))
+    finally:
+        limit(before)
+    assert Event.objects.count() == 1000
 
 
 def test_a_value_asked_for_twice_gives_its_row_once():
