@@ -12,7 +12,7 @@ from recency.files.formats import BrokenRow, Header, Row, Sheet, sheets_of
 from recency.files.source import FileError, FileName, open_source
 
 _HEADER_WITHIN = 50
-_BLOCK = 500
+_BLOCK = 250  # Few enough rows to come and go between two passes of the garbage collector.
 
 
 class Block(NamedTuple):
