@@ -22,7 +22,7 @@ from recency.storage.lists import StoredList, read_lists, read_trend
 
 _CACHE_SECONDS = 2 * 3600
 _AT_HAND = 4000
-"""Lists that each process keeps: about 10 MB of long ones, with short keys."""
+"""Lists that each process keeps: about 12 MB of long ones, with short keys."""
 
 
 class DatedRule(NamedTuple):
