@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +13,25 @@ from recency.core.kernel import REVERSE_WEIGHT, apply_plan
 from recency.core.packing import Parts
 from recency.core.plan import Plan
 from recency.core.schedule import UNRELATED, Schedule
-from recency.core.table import Lists
 from recency.core.values import Flags, Ints, Longs, OnProgress, ignore_progress
 from recency.models import AnchorList, BaselineList, Run
 from recency.storage import database
 from recency.storage.lists import NO_LIST, read_packed, stored_anchors, unpack_or_report
+from recency.storage.overlap import overlapped
 from recency.storage.tables import from_table, to_lists, to_table
 
 _LISTS_AT_ONCE = 4000
 
 Change = tuple[int | None, str, bytes, bytes | None]
 """The id of the row that is replaced, the anchor, the new list and the old one."""
+
+
+class _Group(NamedTuple):
+    anchors: list[str]
+    stored: dict[str, database.Row]
+    """The anchor, id and bytes of each learned list."""
+    baseline: dict[str, Parts | None]
+    """Of the anchors that start from it."""
 
 
 def note_plan(run: Run, plan: Plan) -> None:
@@ -52,10 +63,10 @@ class Learning:
         if self.wanted:
             anchors = anchors[self.wanted(anchors)]
         # In the order of the database's index, so that each group touches few of its pages.
-        anchors = self.keys.encode(sorted(self.keys.decode(anchors))).astype(np.int64)
-        for start in range(0, len(anchors), _LISTS_AT_ONCE):
-            yield self._learn(anchors[start : start + _LISTS_AT_ONCE], schedule)
-            on_progress(min((start + _LISTS_AT_ONCE) / len(anchors), 1))
+        groups = map(self._read, database.chunks(sorted(self.keys.decode(anchors)), _LISTS_AT_ONCE))
+        for done, part in enumerate(overlapped(partial(self._learn, schedule), groups, ahead=1), 1):
+            yield part
+            on_progress(min(done * _LISTS_AT_ONCE / len(anchors), 1))
 
     def _schedule(self) -> tuple[Schedule, Longs]:
         """The schedule, and the anchors whose lists it may change."""
@@ -79,45 +90,44 @@ class Learning:
         anchors, items = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
         for group in np.array_split(clicked[clicked >= 0], len(clicked) // _LISTS_AT_ONCE + 1):
             names = self.keys.decode(group)
-            rows, neighbours = self._baseline(names, names).pairs()
+            found = read_packed(BaselineList, self.recommender_id, names)
+            rows, neighbours = to_lists(_in_order(found, names), self.keys).pairs()
             anchors.append(group[rows])
             items.append(neighbours)
         return np.concatenate(anchors), np.concatenate(items)
 
-    def _baseline(self, anchors: list[str], needed: list[str]) -> Lists:
-        found = read_packed(BaselineList, self.recommender_id, needed)
-        return to_lists([found.get(anchor) or NO_LIST for anchor in anchors], self.keys)
-
-    def _learn(self, codes: Longs, schedule: Schedule) -> list[Change]:
-        anchors = self.keys.decode(codes)
-        stored: dict[str, tuple[int | None, bytes | None]] = {}
-        learned: dict[str, Parts | None] = {}
-        if not self.afresh:
-            columns = ["id", "anchor", "packed"]
-            for pk, anchor, data in database.select_in(
-                AnchorList, columns, "anchor", anchors, recommender_id=self.recommender_id
-            ):
-                learned[anchor] = packed = unpack_or_report(AnchorList, anchor, data)
-                if packed is None:
-                    self.damaged.append(anchor)
-                else:
-                    stored[anchor] = pk, bytes(data)
-        table = to_table([learned.get(anchor) or NO_LIST for anchor in anchors], self.keys)
-        unlearned = [] if self.plan.rule.adaptive else [a for a in anchors if a not in learned]
-        rows = np.flatnonzero([learned.get(anchor, NO_LIST) is not None for anchor in anchors])
-
-        changed, newcomers = apply_plan(
-            table, self._baseline(anchors, unlearned), rows, codes[rows], self.plan, schedule
+    def _read(self, anchors: list[str]) -> _Group:
+        columns, wanted = ["anchor", "id", "packed"], [] if self.afresh else anchors
+        rows = database.select_in(
+            AnchorList, columns, "anchor", wanted, recommender_id=self.recommender_id
         )
+        stored = {row[0]: row for row in rows}
+        unlearned = [] if self.plan.rule.adaptive else [a for a in anchors if a not in stored]
+        return _Group(anchors, stored, read_packed(BaselineList, self.recommender_id, unlearned))
+
+    def _learn(self, schedule: Schedule, group: _Group) -> list[Change]:
+        anchors, stored, baseline = group
+        old = [stored.get(anchor) or (anchor, None, None) for anchor in anchors]
+        learned = [unpack_or_report(AnchorList, a, data) if pk else NO_LIST for a, pk, data in old]
+        whole = np.fromiter(map(bool, learned), np.bool_, len(learned))
+        self.damaged += compress(anchors, (~whole).tolist())
+        table = to_table([one or NO_LIST for one in learned], self.keys)
+        starts = to_lists(_in_order(baseline, anchors), self.keys)
+        rows, codes = np.flatnonzero(whole), self.keys.encode(anchors).astype(np.int64)
+
+        changed, newcomers = apply_plan(table, starts, rows, codes[rows], self.plan, schedule)
 
         rows = rows[changed]
         self.changed += len(rows)
         self.newcomers += newcomers
-        changes = []
-        for row, new in zip(rows.tolist(), from_table(table, rows, self.keys), strict=True):
-            pk, previous = stored.get(anchors[row], (None, None))
-            changes.append((pk, anchors[row], new, previous))
-        return changes
+        both = zip(
+            map(old.__getitem__, rows.tolist()), from_table(table, rows, self.keys), strict=True
+        )
+        return [(pk, anchor, new, data and bytes(data)) for (anchor, pk, data), new in both]
+
+
+def _in_order(found: dict[str, Parts | None], anchors: list[str]) -> list[Parts]:
+    return [found.get(anchor) or NO_LIST for anchor in anchors]
 
 
 def write_changes(run: Run, changes: Iterable[list[Change]]) -> None:

@@ -33,7 +33,9 @@ class RecencyCommand(BaseCommand):
         return parser
 
     def run_from_argv(self, argv: list[str]) -> None:
-        # Or Python would spend a third of a second on its way out, looking for numba's garbage.
+        # The process is ours. Left alone, Python would spend half a second looking for garbage
+        # among numba's objects and our rows, much of it on its way out.
+        gc.set_threshold(100_000)
         atexit.register(gc.freeze)
         super().run_from_argv(argv)
 

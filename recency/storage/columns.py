@@ -9,6 +9,8 @@ from django.db.models import QuerySet
 from recency.core.values import Longs
 from recency.storage import database
 
+Columns = tuple[list[Longs], list[bytes]]
+
 # All the aggregates of a query see the rows in the same order, whatever that order is.
 _JOINS = {
     "sqlite": ("group_concat({})", "group_concat({}, char(0))"),
@@ -21,7 +23,7 @@ _JOINS = {
 
 def read_columns(
     rows: QuerySet[Any], numbers: Sequence[str], keys: Sequence[str]
-) -> tuple[list[Longs], list[bytes]] | None:
+) -> Columns | None:
     """The columns of whole numbers as arrays, and those of keys joined by NUL. None for no rows."""
     vendor = database.connection().vendor
     if vendor not in _JOINS:  # MariaDB cuts a long aggregate short.

@@ -1,5 +1,6 @@
 """Bulk reads and writes. At a million rows, model instances cost more than the rest of a run."""
 
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import lru_cache, partial
@@ -18,6 +19,7 @@ T = TypeVar("T")
 
 _PARAMETERS = 900  # Older SQLite takes 999 in a statement.
 _MOST_VALUES = 32_000
+_LOOKUPS = 4000
 _FEW = 100
 _BYTES_DUMPER = "psycopg.types.string.BytesBinaryDumper"
 
@@ -57,13 +59,15 @@ def select_in(
     """The rows whose ``key`` is among any number of ``values``. An index must serve the lookup."""
     conditions = "".join(f"{_names([column])} = %s AND " for column in equal)
     sql = f"SELECT {_names(columns)} FROM {table(model)} WHERE {conditions}{_names([key])}"
-    for chunk in chunks(dict.fromkeys(values), _PARAMETERS):
-        if connection().vendor == "postgresql":
+    postgresql = connection().vendor == "postgresql"
+    for chunk in chunks(dict.fromkeys(values), _LOOKUPS if postgresql else _PARAMETERS):
+        if postgresql:
             # One lookup for each value. Left to choose, and with no statistics yet on a table that
             # was just filled, the planner would read all of the recommender's rows for each chunk.
-            wanted = f"unnest(%s::{_type(model, key)}[]) AS wanted"
-            lookups = f"SELECT found.* FROM {wanted}, LATERAL ({sql} = wanted OFFSET 0) AS found"
-            yield from query(lookups, [chunk, *equal.values()], bulky=len(chunk) > 100)
+            each = f"LATERAL ({sql} = wanted::{_type(model, key)} OFFSET 0) AS found"
+            lookups = f"SELECT found.* FROM json_array_elements_text(%s::json) AS wanted, {each}"
+            wanted = json.dumps(chunk, ensure_ascii=False)  # Far quicker to write than an array.
+            yield from query(lookups, [wanted, *equal.values()], bulky=len(chunk) > _FEW)
         else:
             marks = ", ".join(["%s"] * len(chunk))
             yield from query(f"{sql} IN ({marks})", [*equal.values(), *chunk])

@@ -1,6 +1,6 @@
 """Reading the event log into arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +14,10 @@ from recency.core.events import NONE, Events
 from recency.core.values import Kind, Longs, OnProgress, ignore_progress
 from recency.models import Event
 from recency.storage import database
-from recency.storage.columns import read_columns
+from recency.storage.columns import Columns, read_columns
 from recency.storage.cursor import GAP_LIFE, Cursor, Gap, missing
 from recency.storage.events import all_events, owned_by, top_id, windows
+from recency.storage.overlap import overlapped
 
 _KINDS = 2**16
 
@@ -47,17 +48,20 @@ class Log:
         parts: list[Events] = []
         gaps: list[Gap] = []
         count = 0
-        for span_first, span_last, since in cursor.unapplied(top, now):
-            for first, last in windows(span_first, span_last):
-                window = self._read(owned_by(self.recommender_id).filter(pk__range=(first, last)))
-                on_window(window)
-                ids, events, _ = window
-                parts.append(events.take(events.kind != Kind.IMPRESSION))
-                count += len(ids)
-                if len(ids) <= last - first and now - since < GAP_LIFE:
-                    gaps += missing(first, last, np.append(ids, self._others(first, last)), since)
-                if last > cursor.last_id:
-                    on_progress((last - cursor.last_id) / (top - cursor.last_id))
+        spans = [
+            (*span, since) for *ends, since in cursor.unapplied(top, now) for span in windows(*ends)
+        ]
+        own = owned_by(self.recommender_id)
+        read = self._read_each(own.filter(pk__range=span[:2]) for span in spans)
+        for (first, last, since), window in zip(spans, read, strict=True):
+            on_window(window)
+            ids, events, _ = window
+            parts.append(events.take(events.kind != Kind.IMPRESSION))
+            count += len(ids)
+            if len(ids) <= last - first and now - since < GAP_LIFE:
+                gaps += missing(first, last, np.append(ids, self._others(first, last)), since)
+            if last > cursor.last_id:
+                on_progress((last - cursor.last_id) / (top - cursor.last_id))
         return _in_order(parts), Cursor(top, gaps), count
 
     def whole(
@@ -66,8 +70,9 @@ class Log:
         """All stored events in order, or those that ``cursor`` has passed."""
         top = cursor.last_id if cursor else top_id()
         parts = []
-        for first, last in windows(0, top):
-            ids, events, _ = self._read(self._teaching().filter(pk__range=(first, last)))
+        spans = list(windows(0, top))
+        read = self._read_each(self._teaching().filter(pk__range=span) for span in spans)
+        for (_, last), (ids, events, _) in zip(spans, read, strict=True):
             parts.append(events.take(cursor.applied(ids)) if cursor else events)
             on_progress(last / max(top, 1))
         return _in_order(parts)
@@ -103,9 +108,18 @@ class Log:
         return np.array(database.fetch(others.values_list("pk")), np.int64).ravel()
 
     def _read(self, rows: QuerySet[Event]) -> Window:
+        return self._window(self._fetch(rows))
+
+    def _read_each(self, parts: Iterable[QuerySet[Event]]) -> Iterator[Window]:
+        # Far ahead, because a process spends its first window loading the compiled code.
+        return overlapped(self._window, map(self._fetch, parts), ahead=8)
+
+    def _fetch(self, rows: QuerySet[Event]) -> Columns | None:
         # One column fewer to fetch.
         rows = rows.annotate(place=Coalesce("position", 0) * _KINDS + F("kind"))
-        columns = read_columns(rows, ["id", "at", "place"], self._keys)
+        return read_columns(rows, ["id", "at", "place"], self._keys)
+
+    def _window(self, columns: Columns | None) -> Window:
         if columns is None:
             return Window(np.zeros(0, np.int64), Events.join([]), np.zeros(0, np.int64))
         (ids, at, place), (items, anchors, *visitors) = columns
