@@ -70,10 +70,11 @@ class Tally:
             self._count_whole(day, "clicks", events.anchor[which])
             self.totals[day].add("clicks", *np.unique(position[which], return_counts=True))
             self.items[day].add("clicked", events.item[which])
+        shelves = shelves_of(ids[seen])
         for day, which in self._by_day(events.at, seen):
             self._count_whole(day, "impressions", events.anchor[which])
             # An anchor shows much the same shelf all hour, so equal ones are parsed together.
-            self._shelves[day].update(shelves_of(ids[which]))
+            self._shelves[day].update(shelves.among(ids[which]))
             if sum(map(len, self._shelves.values())) > _SHELVES_AT_ONCE:
                 self._count_shown()
         self.participation.count_shelves(ids[seen | clicked], events.at[seen | clicked])
@@ -88,14 +89,16 @@ class Tally:
         """A shop that has shown no shelf is spared this."""
         if not (self.totals or DailyTotal.objects.filter(recommender=self.recommender_id).exists()):
             return
+        positions: dict[tuple[date, int], Counter[int]] = defaultdict(Counter)
         for ids in self._sales:
             sales = list(map(Sale._make, rows_among(ids, Q(kind__in=_SALES), *Sale._fields)))
             for sale, position in attributed(self.recommender_id, sales):
-                day = self._day(sale.at // _QUARTER)
-                self.totals[day].add(_SALES[sale.kind], [WHOLE_SHELF, position])
+                positions[self._day(sale.at // _QUARTER), sale.kind].update([WHOLE_SHELF, position])
             for sale in sales:
                 if sale.kind == Kind.PURCHASE:
                     self.participation.bought(sale.visitor, sale.at)
+        for (day, kind), counts in positions.items():
+            self.totals[day].add(_SALES[kind], list(counts), np.array(list(counts.values())))
 
     def _by_day(self, at: Longs, chosen: Flags) -> Iterator[tuple[date, Longs]]:
         places = np.flatnonzero(chosen)

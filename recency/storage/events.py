@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from django.db.models import F, Max, Min, Q, QuerySet, TextField
@@ -50,13 +51,24 @@ def rows_among(ids: Longs, which: Q, *fields: str) -> list[database.Row]:
     return [row[1:] for row in database.fetch(rows) if row[0] in wanted]
 
 
-def shelves_of(ids: Longs) -> Iterable[bytes]:
-    """What some impressions of one window showed, each as JSON."""
-    rows = _spanning(ids).filter(shown__isnull=False).annotate(shelf=Cast("shown", TextField()))
-    if (columns := read_columns(rows, ["id"], ["shelf"])) is None:
-        return []
-    [found], [shelves] = columns
-    return compress(shelves.split(b"\0"), np.isin(found, ids).tolist())
+class Shelves(NamedTuple):
+    """What some impressions showed, each as JSON."""
+
+    ids: Longs
+    shown: list[bytes]
+
+    def among(self, ids: Longs) -> Iterable[bytes]:
+        return compress(self.shown, np.isin(self.ids, ids).tolist())
+
+
+def shelves_of(ids: Longs) -> Shelves:
+    """For some impressions of one window, and any others that lie between them."""
+    if len(ids):
+        rows = _spanning(ids).filter(shown__isnull=False).annotate(shelf=Cast("shown", TextField()))
+        if columns := read_columns(rows, ["id"], ["shelf"]):
+            [found], [shelves] = columns
+            return Shelves(found, shelves.split(b"\0"))
+    return Shelves(ids[:0], [])
 
 
 def _spanning(ids: Longs) -> QuerySet[Event]:
