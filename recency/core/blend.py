@@ -5,6 +5,7 @@ Plain NumPy for the web process; ``learner`` compiles the same function for the 
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -55,10 +56,11 @@ def blend(
         scratch[trend[0]] += (1 - steady + steady * TREND_EVIDENCE / total) * trend[1]
         scratch[anchor] = 0.0
         items = np.concatenate((learned[0], baseline[0], trend[0]))
-        p = np.empty(len(items))
-        for place in range(len(items)):
-            p[place] = scratch[items[place]]
-            scratch[items[place]] = 0.0
+        p, start = np.empty(len(items)), 0
+        for part in (learned[0], baseline[0], trend[0]):  # An item counts where it first stands.
+            p[start : start + len(part)] = scratch[part]
+            scratch[part] = 0.0
+            start += len(part)
         order = np.argsort(-p, kind="mergesort")[: np.count_nonzero(p)]
         items, p = items[order], p[order] / p.sum()
     else:
@@ -72,11 +74,9 @@ def blend_entries(
     anchor: str, learned: PackedList, baseline: Entries, trend: Entries, tuning: Tuning
 ) -> Entries:
     """``blend``, for lists with keys."""
-    keys = Keys([anchor])
-    own, prior, popular = (
-        (keys.encode([item for item, _ in entries]), np.array([p for _, p in entries], float))
-        for entries in (learned.entries, baseline, trend if tuning.adaptive else [])
-    )
+    parts = list(map(dict, (learned.entries, baseline, trend if tuning.adaptive else [])))
+    keys = Keys(dict.fromkeys(chain([anchor], *parts)))
+    own, prior, popular = ((keys.encode(part), np.fromiter(part.values(), float)) for part in parts)
     items, p = blend(
         0,
         own,

@@ -61,7 +61,7 @@ def by_key(products: Products, keys: Iterable[str]) -> dict[str, Model]:
     if not values:
         return {}
     found = products.filter(**{f"{field.name}__in": values}).order_by()
-    return {str(getattr(product, field.attname)): product for product in found}
+    return {own_key(product): product for product in found}
 
 
 def similar_products(anchor: Model | str, visible: Products) -> Products | None:

@@ -77,8 +77,11 @@ class Filling:
             found |= catalogue.by_key(self.visible, tail := list(ranked))
             self._take((key, found.get(key), source_of(key)) for key in tail)
         self._fall_back()
-        if tried in found:
-            self._explore(tried, found[tried])
+        if tried and not self._short:
+            if tried in found and tried not in self.chosen:
+                self._explore(tried, found[tried])
+            else:  # It is hidden, or has moved up in the place of one that is.
+                self._explore_among_visible(baseline)
         return self._arranged()
 
     @staticmethod
@@ -141,9 +144,16 @@ class Filling:
         newest = catalogue.newest_first(self.visible if similar is None else similar)
         return [] if newest is None else self._keys_of(newest, _NEW_PRODUCTS, barred)
 
+    def _explore_among_visible(self, baseline: list[str]) -> None:
+        new = self._new_keys(self.barred)
+        found = catalogue.by_key(self.visible, {*baseline, *new} - self.barred)
+        unfit = {*baseline, *new} - found.keys()
+        if key := pick_candidate(unfit, [lambda: baseline, lambda: new], random):
+            self._explore(key, found[key])
+
     def _explore(self, key: str, product: Model) -> None:
         unpinned = [key for key, (_, source) in self.chosen.items() if source != "pinned"]
-        if len(unpinned) > 1 and not (self._short or key in self.chosen):
+        if len(unpinned) > 1:
             del self.chosen[unpinned[-1]]
             self.chosen[key] = product, "explored"
 

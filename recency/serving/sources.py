@@ -93,27 +93,28 @@ class Shop:
         return *map(tuple, lists), "\0".join(clicked), list(map(tuple, rules))
 
 
+_shops: dict[str, Shop] = {}
+
+
 def shop_named(name: str) -> Shop:
-    if rows := database.query(_stamp_sql(), [name]):
-        return _shop(*rows[0])
+    # Renaming changes the stamp too, so the usual query needs no join.
+    shop = _shops.get(name)
+    if shop is None or database.query(_stamp_sql(), [shop.recommender_id]) != [(shop.stamp,)]:
+        shop = _shops[name] = _read_shop(*_id_and_stamp(name))
+    return shop
+
+
+def _id_and_stamp(name: str) -> tuple[int, str]:
+    rows = Progress.objects.using(database.alias()).filter(recommender__name=name)
+    if found := rows.values_list("pk", "stamp").first():
+        return found
     row = progress_of(Recommender.objects.named(name).pk)
-    return _shop(row.pk, row.stamp)
+    return row.pk, row.stamp
 
 
 @cache
 def _stamp_sql() -> str:
-    own, progress = database.table(Recommender), database.table(Progress)
-    return f"SELECT id, stamp FROM {own} JOIN {progress} ON id = recommender_id WHERE name = %s"
-
-
-_shops: dict[int, Shop] = {}
-
-
-def _shop(recommender_id: int, stamp: str) -> Shop:
-    shop = _shops.get(recommender_id)
-    if shop is None or shop.stamp != stamp:
-        shop = _shops[recommender_id] = _read_shop(recommender_id, stamp)
-    return shop
+    return f"SELECT stamp FROM {database.table(Progress)} WHERE recommender_id = %s"
 
 
 def _read_shop(recommender_id: int, stamp: str) -> Shop:

@@ -17,6 +17,8 @@ logger = logging.getLogger("recency")
 
 NO_LIST = PackedList.of([])
 
+_MODELS = AnchorList, BaselineList
+
 
 @dataclass(frozen=True, kw_only=True)
 class StoredList:
@@ -55,8 +57,10 @@ def read_trend(recommender_id: int) -> Entries:
 
 def read_lists(recommender_id: int, anchors: Collection[str]) -> list[StoredList]:
     """One for each anchor. A damaged row is logged, and counts as missing."""
-    learned = read_packed(AnchorList, recommender_id, anchors)
-    baseline = read_packed(BaselineList, recommender_id, anchors)
+    if len(anchors) == 1:
+        learned, baseline = _read_both(recommender_id, *anchors)
+    else:
+        learned, baseline = (read_packed(model, recommender_id, anchors) for model in _MODELS)
     return [
         StoredList(
             anchor=anchor,
@@ -65,6 +69,17 @@ def read_lists(recommender_id: int, anchors: Collection[str]) -> list[StoredList
             damaged=anchor in learned and learned[anchor] is None,
         )
         for anchor in anchors
+    ]
+
+
+def _read_both(recommender_id: int, anchor: str) -> list[dict[str, Parts | None]]:
+    """``read_packed`` for both kinds of list in one query, as a product page is waiting."""
+    one = "(SELECT packed FROM {} WHERE recommender_id = %s AND anchor = %s)"
+    columns = ", ".join(one.format(database.table(model)) for model in _MODELS)
+    [row] = database.query(f"SELECT {columns}", [recommender_id, anchor] * len(_MODELS))
+    return [
+        {} if data is None else {anchor: unpack_or_report(model, anchor, data)}
+        for model, data in zip(_MODELS, row, strict=True)
     ]
 
 

@@ -6,7 +6,6 @@ from django import template
 from django.template import Context
 from django.template.base import Parser, Token
 from django.template.library import SimpleNode
-from django.templatetags.static import static
 from django.urls import reverse
 from django.utils.html import format_html
 from django.utils.safestring import SafeString, mark_safe
@@ -14,6 +13,7 @@ from django.utils.safestring import SafeString, mark_safe
 from recency import conf
 from recency.core.values import SHELF_LENGTH
 from recency.models.recommender import DEFAULT
+from recency.serving.assets import static_url
 from recency.serving.shelves import Shelf, is_several, keyed, recommend
 from recency.serving.tokens import sign
 from recency.storage.shield import shielded
@@ -93,7 +93,7 @@ def recency_script(context: Context, shelf: object = None, view: bool = True) ->
         token = shelf.token if isinstance(shelf, Shelf) and _reports_view(context, view) else ""
         return format_html(
             '<script defer src="{}" data-recency-beacon="{}"{}{}></script>',
-            static("recency/shelf.js"),
+            static_url("recency/shelf.js"),
             reverse("recency:beacon"),
             format_html(' data-recency-view="{}"', token) if token else "",
             _nonce(context),
@@ -106,7 +106,7 @@ def recency_style(context: Context) -> SafeString:
     """Loads the stock shelf's style sheet."""
     with shielded("load the shelf's style sheet", queries=False):
         link = '<link rel="stylesheet" href="{}"{}>'
-        return format_html(link, static("recency/shelf.css"), _nonce(context))
+        return format_html(link, static_url("recency/shelf.css"), _nonce(context))
     return _NOTHING
 
 

@@ -8,7 +8,7 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 import recency
-from recency.models import AnchorList, Rule
+from recency.models import AnchorList, Recommender, Rule
 from recency.serving import sources
 from recency.serving.tokens import Shown
 from tests.core.making import click_rows
@@ -18,6 +18,12 @@ from tests.shop.models import Product
 
 def shown(anchors, **options):
     return [product.pk for product in recency.recommend(anchors, **options)]
+
+
+def selects(work):
+    with CaptureQueriesContext(connection) as queries:
+        work()
+    return sum(query["sql"].startswith("SELECT") for query in queries)
 
 
 @pytest.fixture
@@ -90,11 +96,24 @@ def test_rules_change_the_shelf_and_not_the_list(shop, recommender):
 
 
 def test_queries_do_not_grow_with_the_shelf(shop):
-    shown(shop[1])
-    for count in (1, 12):
-        with CaptureQueriesContext(connection) as queries:
-            assert len(shown(shop[1], count=count)) == count
-        assert sum(query["sql"].startswith("SELECT") for query in queries) == 2
+    assert len(shown(shop[1], count=12)) == 12
+    assert selects(lambda: shown(shop[1], count=1)) == 2
+    assert selects(lambda: shown(shop[1], count=12)) == 2
+
+
+def test_a_list_that_is_not_cached_takes_one_more_query(shop):
+    shown(shop[2])
+    assert selects(lambda: shown(shop[1])) == 3
+
+
+def test_a_name_follows_its_recommender(shop, recommender):
+    assert shown(shop[1], count=1) == [2]
+    recommender.name = "former"
+    recommender.save()
+    Recommender.objects.create(name="default", exploration=0)
+    recency.bootstrap(scores={"1": ranked(9)})
+    assert shown(shop[1], count=1) == [9]
+    assert shown(shop[1], count=1, recommender="former") == [2]
 
 
 def test_a_process_keeps_the_lists_that_it_used_last(shop, monkeypatch):
@@ -130,23 +149,34 @@ def test_exploration_gives_some_last_slots_to_unproven_products(shop, monkeypatc
     assert set(tried) == {*range(8, 15), *range(16, 21)}
 
 
-def test_exploration_takes_at_most_one_more_query_and_keeps_to_the_rules(
-    shop, recommender, monkeypatch
-):
+def test_hidden_products_do_not_lower_the_rate_of_exploration(shop):
+    Product.objects.filter(pk__in=[2, 3, 4, 12, 13]).update(in_stock=False)
+    recency.configure(exploration=1)
+    shelves = [recency.recommend(shop[1]).slots for _ in range(100)]
+    assert {slots[-1].source for slots in shelves} == {"explored"}
+    assert {slots[-1].product.pk for slots in shelves} <= {10, 11, 14, *range(16, 21)}
+
+
+def test_exploration_takes_at_most_one_more_query(shop, monkeypatch):
+    monkeypatch.setattr("recency.serving.filling.random", Random(0))
+    recency.configure(exploration=1)
+    shown(shop[1])
+    assert {selects(lambda: shown(shop[1])) for _ in range(40)} == {2, 3}
+    Product.objects.filter(pk__in=[3, 10]).update(in_stock=False)  # A pick may now be made again.
+    assert {selects(lambda: shown(shop[1])) for _ in range(100)} == {2, 3, 4}
+
+
+def test_exploration_keeps_to_the_rules(shop, recommender, monkeypatch):
     monkeypatch.setattr("recency.serving.filling.random", Random(0))
     Rule.objects.create(recommender=recommender, action="pin", item="19", anchor="1", slot=6)
     Rule.objects.create(recommender=recommender, action="block", item="20")
     Product.objects.filter(pk__in=[3, 10, 18]).update(in_stock=False)
     recency.configure(exploration=0.5)
-    shown(shop[1])
-    counts, tried = set(), set()
+    tried = set()
     for _ in range(300):
-        with CaptureQueriesContext(connection) as queries:
-            *first, last, pinned = shown(shop[1])
-        counts.add(sum(query["sql"].startswith("SELECT") for query in queries))
+        *first, last, pinned = shown(shop[1])
         tried.add(last)
         assert (first, pinned) == ([2, 4, 5, 6], 19)
-    assert counts == {2, 3}
     assert tried == {7, 8, 9, *range(11, 18)}
 
 

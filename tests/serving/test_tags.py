@@ -1,10 +1,12 @@
 import re
+from time import monotonic
 
 import pytest
 from asgiref.sync import async_to_sync
 from django.template import Context, Template
 
 import recency
+from recency.serving import assets
 from tests.making import ranked
 from tests.processes import environment, python
 
@@ -46,6 +48,15 @@ def test_only_a_product_page_reports_a_view(products, arguments):
 
 def test_a_csp_nonce_is_passed_on(products):
     assert render("{% recommendations 1 %}", csp_nonce="abc").count('nonce="abc"') == 2
+
+
+def test_static_addresses_follow_the_settings_and_are_soon_made_anew(settings, monkeypatch):
+    render("{% recency_style %}")
+    settings.STATIC_URL = "/assets/"
+    assert '"/assets/recency/shelf.css"' in render("{% recency_style %}")
+    monkeypatch.setattr(assets, "static", lambda path: f"/{path}?signed")
+    monkeypatch.setattr(assets, "monotonic", lambda: monotonic() + 60)
+    assert "?signed" in render("{% recency_style %}")
 
 
 def test_under_asgi(products, async_client):
