@@ -108,18 +108,18 @@ def make_shelf(
         catalogue.visible_products(request),
         int(count),
     ).slots(learned=learned, exploration=exploration if learned else 0)
-    items = [slot.key for slot in slots]
-    shown = Shown(shop.recommender_id, keys, items, _credited(items, sources), trial)
+    items = tuple(slot.key for slot in slots)
+    shown = Shown(shop.recommender_id, tuple(keys), items, _credited(items, sources), trial)
     return Shelf(slots=slots, token=shown.token())
 
 
-def _credited(items: list[str], sources: list[AnchorSources]) -> list[int]:
+def _credited(items: Sequence[str], sources: list[AnchorSources]) -> tuple[int, ...]:
     """For each item, the anchor whose list ranks it highest."""
     if len(sources) == 1:
-        return [0] * len(items)
+        return (0,) * len(items)
     lists = [dict(source.served.entries) for source in sources]
     places = range(len(lists))[::-1]
-    return [max(places, key=lambda place: lists[place].get(item, 0)) for item in items]
+    return tuple(max(places, key=lambda place: lists[place].get(item, 0)) for item in items)
 
 
 def _trial(shop: Shop, request: HttpRequest | None, visitor: str | None) -> Trial | None:

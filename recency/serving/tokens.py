@@ -1,12 +1,17 @@
 """The signed statement of what a shelf showed. Only what it names can be clicked."""
 
+import time
 from datetime import timedelta
+from functools import lru_cache
 from typing import Any, NamedTuple
 
+from django.conf import settings
 from django.core import signing
 
 MAX_AGE = timedelta(days=30)
 """Long enough for a page that sits in a full-page cache."""
+
+_REUSE_SECONDS = 3600
 
 
 class Trial(NamedTuple):
@@ -17,19 +22,25 @@ class Trial(NamedTuple):
 
 class Shown(NamedTuple):
     recommender_id: int
-    anchors: list[str]
-    items: list[str]
-    sources: list[int]
+    anchors: tuple[str, ...]
+    items: tuple[str, ...]
+    sources: tuple[int, ...]
     """For each item, the place in ``anchors`` of the one that a click on it counts for."""
     trial: Trial | None
 
     def token(self) -> str:
-        return sign("shelf", self)
+        return _token(self, time.time() // _REUSE_SECONDS, settings.SECRET_KEY)
 
     @classmethod
     def of(cls, token: str) -> "Shown":
-        recommender_id, anchors, items, sources, trial = unsign("shelf", token)
-        return cls(recommender_id, anchors, items, sources, trial and Trial(*trial))
+        owner, anchors, items, sources, trial = unsign("shelf", token)
+        return cls(owner, tuple(anchors), tuple(items), tuple(sources), trial and Trial(*trial))
+
+
+@lru_cache(maxsize=4000)
+def _token(shown: Shown, period: float, secret: str) -> str:
+    """A busy product shows the same shelf again and again, and need not sign it each time."""
+    return sign("shelf", shown)
 
 
 def sign(purpose: str, value: object) -> str:

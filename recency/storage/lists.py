@@ -17,7 +17,7 @@ logger = logging.getLogger("recency")
 
 NO_LIST = PackedList.of([])
 
-_MODELS = AnchorList, BaselineList
+_MODELS: list[type[AnchorList | BaselineList]] = [AnchorList, BaselineList]
 
 
 @dataclass(frozen=True, kw_only=True)

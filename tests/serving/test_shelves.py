@@ -1,3 +1,4 @@
+import time
 from datetime import timedelta
 from random import Random
 
@@ -68,8 +69,30 @@ def test_fallbacks_come_in_order_and_respect_visibility(shop, settings):
 def test_a_cart_gets_one_shelf_and_each_click_its_anchor(shop):
     shelf = recency.recommend([shop[1], "2"], count=3)
     assert [product.pk for product in shelf] == [9, 20, 3]
-    assert Shown.of(shelf.token).sources == [1, 1, 0]
+    assert Shown.of(shelf.token).sources == (1, 1, 0)
     assert shown([]) == []
+
+
+def test_a_token_is_shown_for_an_hour_and_honoured_for_thirty_days(shop, monkeypatch):
+    def token_at(seconds):
+        monkeypatch.setattr(time, "time", lambda: 3600 * 500_000 + seconds)
+        return recency.recommend(shop[1]).token
+
+    first = token_at(0)
+    assert token_at(3599) == first != token_at(3600)
+    token_at(30 * 86400)
+    assert Shown.of(first).items == tuple("234567")
+    token_at(30 * 86400 + 1)
+    with pytest.raises(ValueError, match="expired"):
+        Shown.of(first)
+
+
+def test_a_new_secret_key_signs_at_once(shop, settings):
+    first = recency.recommend(shop[1]).token
+    settings.SECRET_KEY = "another"
+    assert Shown.of(recency.recommend(shop[1]).token).anchors == ("1",)
+    with pytest.raises(ValueError, match="forged"):
+        Shown.of(first)
 
 
 def test_rules_change_the_shelf_and_not_the_list(shop, recommender):
