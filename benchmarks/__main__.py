@@ -1,6 +1,7 @@
 """``python -m benchmarks [NAME ...]``: see docs/figures.md."""
 
 import os
+import signal
 import subprocess
 import sys
 from argparse import ArgumentParser
@@ -45,6 +46,18 @@ def scratch_database(vendor: str, folder: str, server: str) -> Iterator[str]:
             connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
+def manage(command: list[str], env: dict[str, str]) -> None:
+    """If interrupted, waits while the command stops the servers that it started."""
+    arguments = [sys.executable, "manage.py", *command, "-v0"]
+    process = subprocess.Popen(arguments, env=env, start_new_session=True)
+    try:
+        if process.wait():
+            raise subprocess.CalledProcessError(process.returncode, arguments)
+    finally:
+        process.send_signal(signal.SIGINT)
+        process.wait()
+
+
 def on_database(name: str, vendor: str, server: str) -> None:
     with TemporaryDirectory() as folder, scratch_database(vendor, folder, server) as url:
         redis = RedisServer(Path(folder))
@@ -59,7 +72,7 @@ def on_database(name: str, vendor: str, server: str) -> None:
         try:
             script = f"from benchmarks.{name} import measure; measure()"
             for command in (["migrate"], ["shell", "--command", script]):
-                subprocess.run([sys.executable, "manage.py", *command, "-v0"], env=env, check=True)
+                manage(command, env)
         finally:
             redis.stop()
 
@@ -76,6 +89,8 @@ parser.add_argument(
 options = parser.parse_args()
 if unknown := set(options.names) - BENCHMARKS.keys():
     parser.error(f"no benchmark named {', '.join(unknown)}")
+for number in (signal.SIGINT, signal.SIGTERM):
+    signal.signal(number, signal.default_int_handler)
 for name in options.names or BENCHMARKS:
     if not BENCHMARKS[name]:
         print(f"\n== {name}", flush=True)
