@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from compileall import compile_dir
 from functools import partial
 
 import numpy as np
@@ -71,6 +72,7 @@ def measure() -> None:
     load.store()
     kernel(load)  # Loads the compiled code.
     recency.run()
+    compile_dir(recency.__path__[0], quiet=1)  # As pip does when it installs.
 
     def run(work=recency.run, **tuning) -> float:
         load.rewind(**{"preset": "paper", **tuning})
