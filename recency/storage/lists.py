@@ -48,7 +48,7 @@ class StoredList:
 def get_list(anchor: str, *, recommender: str = DEFAULT) -> Entries:
     """An anchor's ``(item, probability)`` pairs, best first, before rules and visibility apply."""
     row = Recommender.objects.named(recommender)
-    return read_lists(row.pk, [anchor])[0].served(read_trend(row.pk), row.tuning)
+    return read_lists(row.pk, [str(anchor)])[0].served(read_trend(row.pk), row.tuning)
 
 
 def read_trend(recommender_id: int) -> Entries:

@@ -43,6 +43,10 @@ def test_a_cached_list_is_fresh_after_a_run(shop):
     assert [(slot.key, slot.source) for slot in slots] == [("9", "learned"), ("2", "baseline")]
 
 
+def test_a_list_may_be_asked_for_by_an_integer_key(shop):
+    assert [item for item, _ in recency.get_list(2)] == ["1", "9", "20"]
+
+
 def test_hidden_and_deleted_products_never_show(shop):
     shown(shop[1])
     Product.objects.filter(pk__in=[2, 4, 5]).update(in_stock=False)
