@@ -5,6 +5,7 @@ from itertools import cycle
 from time import perf_counter
 
 import numpy as np
+from django.conf import settings
 
 import recency
 from benchmarks.server import ask, served_demo
@@ -64,6 +65,8 @@ def measure() -> None:
         views, now = load.anchors, CLICKS // 3
         after_a_run(port, load, views[:now], views[now - WARM_UP : now])
         compare(port, "Zipf-distributed views", views[now : now + PAGES])
+        if not settings.SHARED_CACHE:  # The rest needs a cache that this process can fill.
+            return
         firsts = np.unique(views, return_index=True)[1]
         timed = np.sum((now <= firsts) & (firsts < now + PAGES)) / PAGES
         print(f"first views: {timed:.1%} of those, {len(firsts) / CLICKS:.1%} of the hour's")
