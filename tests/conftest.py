@@ -78,14 +78,16 @@ def browser():
     with pytest.MonkeyPatch.context() as patch, playwright.sync_playwright() as driver:
         # Playwright keeps an event loop in this thread, which Django takes for async code.
         patch.setitem(os.environ, "DJANGO_ALLOW_ASYNC_UNSAFE", "1")
-        browser = driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+        # A context's user agent reaches a new tab late, and until then the tab counts as a crawler.
+        flags = ["--disable-quic", f"--user-agent={BROWSER}"]
+        browser = driver.chromium.launch(executable_path=chromium, args=flags)
         yield browser
         browser.close()
 
 
 @pytest.fixture
 def page(browser):
-    context = browser.new_context(user_agent=BROWSER, viewport={"width": 1200, "height": 700})
+    context = browser.new_context(viewport={"width": 1200, "height": 700})
     context.set_default_timeout(30_000)
     page = context.new_page()
     errors = []

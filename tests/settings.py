@@ -49,7 +49,10 @@ TEMPLATES = [
     }
 ]
 
-DATABASES = {"default": env.db(default="sqlite://:memory:")}
+# A file, so that the processes that tests start can share it. It is named before the test database
+# exists too: with one in memory, the live server would give all its threads the same connection.
+FILE = Path(tempfile.gettempdir()) / f"recency-test-{os.getpid()}.sqlite3"
+DATABASES = {"default": env.db(default=f"sqlite:///{FILE}")}
 if "sqlite" in DATABASES["default"]["ENGINE"]:
     DATABASES["default"] |= {
         "OPTIONS": {
@@ -57,8 +60,7 @@ if "sqlite" in DATABASES["default"]["ENGINE"]:
             "timeout": 20,
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL;",
         },
-        # A file, so that the processes that tests start can share it.
-        "TEST": {"NAME": str(Path(tempfile.gettempdir()) / f"recency-test-{os.getpid()}.sqlite3")},
+        "TEST": {"NAME": str(FILE)},
     }
 elif "mysql" in DATABASES["default"]["ENGINE"]:
     DATABASES["default"]["TEST"] = {"CHARSET": "utf8mb4"}

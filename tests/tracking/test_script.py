@@ -3,7 +3,7 @@
 import pytest
 
 from recency.models import Event
-from tests.making import BROWSER, logged
+from tests.making import logged
 from tests.processes import wait_for
 
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -41,7 +41,7 @@ def test_a_cached_page_is_tracked_for_each_visitor(page, browser, live_server, t
     cached = client.get("/products/1/")
     assert not cached.cookies
     assert "Cookie" not in cached.get("Vary", "")
-    other = browser.new_page(user_agent=BROWSER)
+    other = browser.new_page()
     for count, one in enumerate((page, other), 1):
         one.route(
             "**/products/1/",
