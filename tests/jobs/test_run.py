@@ -125,6 +125,27 @@ def test_an_id_that_appears_below_the_applied_ones_is_applied_once():
     assert recency.get_list("X") == [("Y", 1.0)]
 
 
+@pytest.mark.parametrize(("days", "applied"), [(6.9, 1), (7.1, 0)])
+def test_a_missing_id_is_waited_for_a_week(monkeypatch, days, applied):
+    log(click_rows([("A", "B"), ("X", "Y"), ("A", "C")]))
+    late = Event.objects.get(anchor="X")
+    Event.objects.filter(pk=late.pk).delete()
+    recency.run()
+    later = clock.now() + int(days * clock.DAY)
+    monkeypatch.setattr(clock, "now", lambda: later)
+    recency.run()
+    late.save()
+    assert recency.run().events_applied == applied
+
+
+def test_a_visitor_who_is_erased_during_a_run_teaches_nothing():
+    log([(0, "gone", "B", "click", "A"), (1, "kept", "C", "click", "A")])
+    waiting = ["gone"]
+    recency.run(on_progress=lambda share: waiting and recency.forget_visitor(waiting.pop()))
+    assert not waiting
+    assert AnchorList.objects.get(anchor="A").entries == [("C", 1.0)]
+
+
 def test_other_recommenders_events_are_neither_applied_nor_gaps():
     Recommender.objects.create(name="other")
     for name in ["default", "other"] * 2:

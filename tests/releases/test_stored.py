@@ -1,0 +1,114 @@
+"""The second promise: what a release stored opens whole in every later one."""
+
+import csv
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+from django.core.management.color import no_style
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
+from django.utils import timezone
+
+import recency
+from recency.models import AnchorList, Event, Experiment, Shard
+from recency.plugin import RecencyRecommender
+from recency.reports.experiments import report_of
+from tests.making import command, exported
+from tests.shop.models import Product
+
+V1 = Path(__file__).parent / "v1"
+EXPECTED = json.loads(gzip.decompress((V1 / "expected.json.gz").read_bytes()))
+ROWS = json.loads(gzip.decompress((V1 / "database.json.gz").read_bytes()))
+
+
+def migrate(name=None):
+    executor = MigrationExecutor(connection)
+    targets = [("recency", name)] if name else executor.loader.graph.leaf_nodes("recency")
+    return executor.migrate(targets).apps
+
+
+@pytest.fixture
+def upgraded(transactional_db, settings):
+    """The rows of version 1, in the tables of version 1, and then ``migrate``."""
+    apps = migrate("0001_initial")
+    try:
+        models = {row["model"]: apps.get_model(row["model"]) for row in ROWS}
+        for label in sorted(models, key=lambda label: label != "recency.recommender"):
+            rows = [row for row in ROWS if row["model"] == label]
+            models[label].objects.bulk_create(
+                instance(models[label], row, settings) for row in rows
+            )
+        with connection.cursor() as cursor:
+            for sql in connection.ops.sequence_reset_sql(no_style(), models.values()):
+                cursor.execute(sql)
+    finally:
+        migrate()
+    Product.objects.bulk_create(Product(pk=n, name=f"Product {n}") for n in range(1, 12))
+
+
+def instance(model, row, settings):
+    values = {}
+    for name, value in row["fields"].items():
+        field = model._meta.get_field(name)
+        value = field.to_python(value)
+        if value and field.get_internal_type() == "DateTimeField" and not settings.USE_TZ:
+            value = timezone.make_naive(value)
+        values[field.attname] = value
+    return model(pk=row["pk"], **values)
+
+
+def assert_learned(expected):
+    for name, lists in expected.items():
+        rows = AnchorList.objects.filter(recommender__name=name)
+        assert {row.anchor: dict(row.entries) for row in rows} == {
+            anchor: pytest.approx(dict(entries)) for anchor, entries in lists.items()
+        }
+
+
+def test_a_database_keeps_its_events_lists_rules_and_test_and_goes_on_learning(upgraded):
+    assert Event.objects.count() == EXPECTED["events"]
+    assert_learned(EXPECTED["learned"])
+
+    keys = [slot.key for slot in recency.recommend(1).slots]
+    assert (len(keys), keys[1], "9" in keys) == (6, "7", False)
+
+    report = report_of(Experiment.objects.get())
+    arms = report.baseline, report.learned
+    assert [sum(getattr(arm, name) for arm in arms) for name in ("visitors", "clicks")] == [30, 10]
+
+    assert Shard.objects.count() == 2
+    assert [recency.run(recommender=name).events_applied for name in ("default", "paper")] == [2, 0]
+    assert_learned(EXPECTED["learned after a run"])
+
+
+@pytest.mark.parametrize("preset", ["adaptive", "paper"])
+def test_a_saved_model_opens_and_goes_on_learning(preset):
+    model = RecencyRecommender.load(V1 / f"{preset}.npz")
+    ids, scores = model.similar_items(3)
+    old_ids, old_scores = EXPECTED["plugin"][preset]
+    assert ids[:2].tolist() == old_ids[:2]
+    if preset == "paper":
+        assert (ids.tolist(), scores.tolist()) == (old_ids, pytest.approx(old_scores))
+    model.observe([ids[-1]] * 40, anchors=3, timestamps=1_700_000_200)
+    assert model.similar_items(3, items=[ids[-1]])[1][0] > scores[-1]
+
+
+def test_an_export_of_events_imports_whole_and_once(db):
+    with (V1 / "events.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert recency.import_events(V1 / "events.csv").imported == len(rows)
+    again = csv.DictReader(command("export", "events").splitlines())
+    assert [{name: row[name] for name in rows[0]} for row in again] == rows
+    assert recency.import_events(V1 / "events.csv").imported == 0
+
+
+def test_an_export_of_lists_becomes_a_baseline(db):
+    lists = {}
+    with (V1 / "lists.csv").open() as file:
+        for row in csv.DictReader(file):
+            lists.setdefault(row["anchor"], {})[row["item"]] = float(row["probability"])
+    command("configure", "preset=paper")
+    command("bootstrap", "--from", V1 / "lists.csv")
+    assert exported() == {anchor: pytest.approx(p) for anchor, p in lists.items()}
