@@ -8,7 +8,7 @@ export DEMO_DIR ?= .demo/$(shell echo "$(CATALOGUE) $(EVENTS)" | cksum | cut -d'
 FILES := --catalogue "$(CATALOGUE)" --events "$(EVENTS)"
 endif
 
-.PHONY: setup demo test lint benchmarks
+.PHONY: setup demo test quick lint benchmarks
 
 setup: .venv/.development
 
@@ -19,6 +19,9 @@ demo: .venv/.demo
 
 test: .venv/.development
 	$(BIN)/pytest $(ARGS)
+
+quick: .venv/.development
+	$(BIN)/pytest -m "not slow" $(ARGS)
 
 lint: .venv/.development
 	$(BIN)/ruff check .

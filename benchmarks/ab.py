@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from recency.core.abtest import ArmSums, click_lift, conversion_lift, visitor_sums
+from recency.core.experiments.statistics import ArmSums, click_lift, conversion_lift, visitor_sums
 
 DAYS = 30
 VISITORS_PER_ARM = 5000

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from benchmarks.timing import seconds, show
-from recency.core.baseline import approximate_neighbours, exact_neighbours, fit_als
+from recency.core.ranking.baseline import approximate_neighbours, exact_neighbours, fit_als
 
 PRODUCTS = 150_000
 VISITORS = 400_000

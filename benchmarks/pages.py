@@ -11,7 +11,7 @@ import recency
 from benchmarks.server import ask, served_demo
 from benchmarks.workload import CLICKS, LISTS, Workload, settle
 from recency.models import Progress
-from recency.serving.sources import shop_named
+from recency.serving.sources import snapshot_of
 from recency.storage.database import chunks
 from storefront_demo.shop.models import Product
 
@@ -42,9 +42,9 @@ def view(port: int, page: str, code: int) -> float:
 
 def after_a_run(port: int, load: Workload, cached: np.ndarray, viewed: np.ndarray) -> None:
     """Outdates all lists as a run does, puts some in Redis, and then views some."""
-    Progress.objects.touch(shop_named("default").recommender_id)
+    Progress.objects.touch(snapshot_of("default").recommender_id)
     for keys in chunks(load.keys.decode(np.unique(cached)), 500):
-        shop_named("default").sources(keys)
+        snapshot_of("default").sources(keys)
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda code: view(port, "product", code), viewed.tolist()))
 

@@ -11,10 +11,10 @@ from django.db import connection, transaction
 import recency
 from benchmarks.timing import in_turns, seconds, show
 from benchmarks.workload import LENGTH, Workload
-from recency.core.events import Events
-from recency.core.learner import Learner
-from recency.core.moves import shelf_clicks
-from recency.core.tuning import Tuning
+from recency.core.learning.learner import Learner
+from recency.core.lists.tuning import Tuning
+from recency.core.log.events import Events
+from recency.core.log.moves import shelf_clicks
 from tests import reference
 
 ALPHA = 0.97

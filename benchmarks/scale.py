@@ -8,7 +8,7 @@ from benchmarks.workload import CLICKS, LISTS, Workload
 
 # In a process of its own, for its peak memory. The empty learner loads the compiled code first.
 _RUN = """
-import time, recency.jobs.run
+import time, recency.jobs.run.run
 from benchmarks.timing import peak_megabytes
 from tests.core.making import click_rows, fixed, learned
 learned(fixed(), click_rows(["AB"]))

@@ -6,14 +6,14 @@ from random import Random
 
 import numpy as np
 
-from recency.core.baseline import fit_baseline, user_items_of
 from recency.core.clock import DAY, MINUTE
-from recency.core.events import Events, Keys
-from recency.core.exploration import pick_candidate
-from recency.core.learner import Learner
-from recency.core.plan import moves_of
+from recency.core.learning.learner import Learner
+from recency.core.learning.plan import moves_of
+from recency.core.lists.tuning import PRESETS, Tuning
+from recency.core.log.events import Events, Keys
+from recency.core.ranking.baseline import fit_baseline, user_items_of
+from recency.core.ranking.exploration import pick_candidate
 from recency.core.simulation.shoppers import SimulatedShop
-from recency.core.tuning import PRESETS, Tuning
 from recency.core.values import SHELF_LENGTH, EventBatch, Kind
 
 NEW = "new"

@@ -10,8 +10,8 @@ from recency.core.clock import DAY, HOUR, SECOND
 from recency.core.evaluation.comparison import METHODS, compare
 from recency.core.evaluation.methods import Recency
 from recency.core.evaluation.replay import Outcome, Replay
-from recency.core.events import NONE, Events, Keys
-from recency.core.tuning import PRESETS, Tuning
+from recency.core.lists.tuning import PRESETS, Tuning
+from recency.core.log.events import NONE, Events, Keys
 from recency.files.events import EventOptions, EventReader
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

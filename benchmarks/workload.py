@@ -8,13 +8,13 @@ import numpy as np
 
 import recency
 from recency.core import clock
-from recency.core.bulk_keys import BulkKeys
-from recency.core.packing import pack, unpack
-from recency.core.table import Lists
+from recency.core.lists.packing import pack, unpack
+from recency.core.lists.table import Lists
+from recency.core.log.bulk_keys import BulkKeys
 from recency.core.values import SHELF_LENGTH, Kind
 from recency.models import AnchorList, BaselineList, Event, Progress, Recommender
 from recency.storage import database
-from recency.storage.tables import from_lists
+from recency.storage.list_arrays import from_lists
 
 LISTS = 100_000
 CLICKS = 1_000_000

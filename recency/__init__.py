@@ -8,18 +8,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from recency.beat import beat_schedule
     from recency.core.errors import RecencyError
+    from recency.core.lists.tuning import Tuning
     from recency.core.simulation.expectation import click_boost, expected_list, recency_boost
     from recency.core.simulation.shoppers import SimulatedShop
-    from recency.core.tuning import Tuning
-    from recency.files.table import read_table
-    from recency.jobs.bootstrap import bootstrap
+    from recency.files.tabular import read_table
     from recency.jobs.configuring import configure
-    from recency.jobs.importing import import_events
-    from recency.jobs.nightly import nightly
-    from recency.jobs.rebuild import rebuild
-    from recency.jobs.run import run
-    from recency.schedule import beat_schedule
+    from recency.jobs.nightly.bootstrap import bootstrap
+    from recency.jobs.nightly.nightly import nightly
+    from recency.jobs.run.rebuild import rebuild
+    from recency.jobs.run.run import run
+    from recency.jobs.transfer.importing import import_events
     from recency.serving.shelves import Shelf, Slot, arecommend, recommend
     from recency.serving.visitors import visitor_id
     from recency.storage.lists import get_list
@@ -31,25 +31,25 @@ _MODULES = {
     "Shelf": "serving.shelves",
     "SimulatedShop": "core.simulation.shoppers",
     "Slot": "serving.shelves",
-    "Tuning": "core.tuning",
+    "Tuning": "core.lists.tuning",
     "arecommend": "serving.shelves",
-    "beat_schedule": "schedule",
-    "bootstrap": "jobs.bootstrap",
+    "beat_schedule": "beat",
+    "bootstrap": "jobs.nightly.bootstrap",
     "click_boost": "core.simulation.expectation",
     "configure": "jobs.configuring",
     "expected_list": "core.simulation.expectation",
     "forget_visitor": "tracking.erasure",
     "get_list": "storage.lists",
-    "import_events": "jobs.importing",
-    "nightly": "jobs.nightly",
-    "read_table": "files.table",
-    "rebuild": "jobs.rebuild",
+    "import_events": "jobs.transfer.importing",
+    "nightly": "jobs.nightly.nightly",
+    "read_table": "files.tabular",
+    "rebuild": "jobs.run.rebuild",
     "recency_boost": "core.simulation.expectation",
     "recommend": "serving.shelves",
     "record_cart": "tracking.recording",
     "record_purchase": "tracking.recording",
     "record_view": "tracking.recording",
-    "run": "jobs.run",
+    "run": "jobs.run.run",
     "visitor_id": "serving.visitors",
 }
 

@@ -20,7 +20,7 @@ def run(recommender: str | None = None) -> None:
         for name in _names():
             run.delay(name)
         return
-    from recency.jobs.run import run_in_shards
+    from recency.jobs.run.run import run_in_shards
 
     row = Recommender.objects.named(recommender)
     run_in_shards(row, conf.get("RECENCY_SHARDS"), _run_shard.delay)
@@ -33,20 +33,20 @@ def nightly(recommender: str | None = None) -> None:
         for name in _names():
             nightly.delay(name)
         return
-    from recency.jobs.nightly import nightly as job
+    from recency.jobs.nightly.nightly import nightly as job
 
     job(recommender=recommender)
 
 
 @shared_task(name="recency.run_shard", acks_late=True, ignore_result=True)
 def _run_shard(shard_id: int) -> None:
-    from recency.jobs.run import run_shard
+    from recency.jobs.run.run import run_shard
 
     run_shard(shard_id)
 
 
 @shared_task(name="recency.perform", acks_late=True, ignore_result=True)
 def _perform(job_id: int) -> None:
-    from recency.jobs.requested import perform
+    from recency.jobs.queue.worker import perform
 
     perform(job_id)

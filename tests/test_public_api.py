@@ -5,7 +5,7 @@ from django.core.management import get_commands
 
 import recency
 from recency import conf
-from recency.core.tuning import TUNING_FIELDS
+from recency.core.lists.tuning import TUNING_FIELDS
 
 ROOT = Path(__file__).parents[1]
 

@@ -7,7 +7,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
 from recency.admin import charts
-from recency.core.decay import decay_of
+from recency.core.learning.decay import decay_of
 from recency.models import Recommender
 from recency.reports.pace import pace_of
 

@@ -11,8 +11,8 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 
 from recency.admin.base import RecencyAdmin, require
-from recency.core.tuning import TUNING_FIELDS, Tuning
-from recency.jobs.dispatch import is_stalled, request_job
+from recency.core.lists.tuning import TUNING_FIELDS, Tuning
+from recency.jobs.queue.dispatch import is_stalled, request_job
 from recency.models import Job, Recommender, Run
 from recency.models.progress import SUPPLIED
 from recency.storage.commits import progress_of

@@ -7,7 +7,7 @@ from django.db.models import CharField, Q
 from django.http import HttpRequest
 
 from recency.serving import catalogue
-from recency.storage.shield import shielded
+from recency.storage.failures import errors_logged
 
 _NAMING_FIELDS = ("name", "title")
 
@@ -15,7 +15,7 @@ _NAMING_FIELDS = ("name", "title")
 def names_of(keys: Iterable[str]) -> dict[str, str]:
     names = {key: key for key in keys}
     if catalogue.is_configured():
-        with shielded("look up products' names"):
+        with errors_logged("look up products' names"):
             found = catalogue.by_key(catalogue.all_products(), names)
             names |= {key: str(product) for key, product in found.items() if key in names}
     return names

@@ -13,8 +13,8 @@ from django.utils.translation import gettext_lazy as _
 from recency.admin.base import require
 from recency.admin.decay import decay_context
 from recency.admin.jobs import JobsAdmin, describe_changes
-from recency.core.tuning import FIELDS_OF_RULE, PRESETS, TUNING_FIELDS
-from recency.jobs.dispatch import request_job
+from recency.core.lists.tuning import FIELDS_OF_RULE, PRESETS, TUNING_FIELDS
+from recency.jobs.queue.dispatch import request_job
 from recency.models import Job, Recommender
 
 

@@ -1,6 +1,11 @@
 """Compilation with numba. Only jobs import this: a web process never does."""
 
+import re
 from collections.abc import Callable
+from functools import cache
+from hashlib import blake2b
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,12 +16,39 @@ from numba.extending import intrinsic, register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+_IMPORT = re.compile(r"^from (recency\.[\w.]+) import (\w+)", re.MULTILINE)
+
+
 def compiled(function: Function) -> Function:
+    """numba names its cache files after the function, and notices edits to its own file only.
+
+    So the name gets a digest of all the source that the function may have compiled into it.
+    """
+    sources = sorted(_sources(function.__module__))
+    function.__qualname__ += "_" + blake2b("".join(sources).encode(), digest_size=6).hexdigest()
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:
         # Nowhere to keep the cache, as in a read-only container: compile once per process.
         return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+@cache
+def _sources(module: str) -> frozenset[str]:
+    """The text of a module, and of those of ours that it imports, directly or not."""
+    spec = find_spec(module)
+    if not (spec and spec.origin and spec.origin.endswith(".py")):
+        return frozenset()
+    text = Path(spec.origin).read_text(encoding="utf-8")
+    return frozenset([text]).union(
+        *(_sources(_module_of(origin, name)) for origin, name in _IMPORT.findall(text))
+    )
+
+
+def _module_of(origin: str, name: str) -> str:
+    """Our packages hold nothing but modules, so a name that is imported from one is a module."""
+    spec = find_spec(origin)
+    return f"{origin}.{name}" if spec and spec.submodule_search_locations else origin
 
 
 def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:

@@ -13,7 +13,7 @@ from recency.core.errors import RecencyError
 from recency.core.values import EventBatch, Kind
 from recency.files.keys import ANCHOR_HEADINGS, ITEM_HEADINGS, parse_keys
 from recency.files.source import FileError, FileName, label_of
-from recency.files.table import Block, Column, Table, open_table, simplify
+from recency.files.tabular import Block, Column, Table, open_table, simplify
 from recency.files.times import DATE_ORDERS, TimeParser, date_order_of
 
 IGNORE = "ignore"

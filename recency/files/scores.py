@@ -6,7 +6,7 @@ from math import isfinite
 
 from recency.files.keys import ANCHOR_HEADINGS, ITEM_HEADINGS, parse_key
 from recency.files.source import FileError, FileName, label_of
-from recency.files.table import Column, open_table
+from recency.files.tabular import Column, open_table
 
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {

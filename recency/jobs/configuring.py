@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from django.core.exceptions import ValidationError
 
 from recency.core.errors import RecencyError
-from recency.core.tuning import FIELDS_OF_RULE, PRESETS, TUNING_FIELDS, Tuning
+from recency.core.lists.tuning import FIELDS_OF_RULE, PRESETS, TUNING_FIELDS, Tuning
 from recency.models import Recommender
 from recency.models.recommender import DEFAULT
 

@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from recency.core.clock import HOUR
 from recency.core.evaluation.replay import Replay
-from recency.core.events import Events, Keys
+from recency.core.log.events import Events, Keys
 from recency.files.events import EventOptions, EventReader
 from recency.files.source import FileName
 from recency.storage.log import Log

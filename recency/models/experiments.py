@@ -6,7 +6,7 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from recency.core.assignment import assign_arm
+from recency.core.experiments.assignment import assign_arm
 from recency.models.fields import KeyField
 
 

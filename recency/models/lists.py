@@ -3,7 +3,7 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from recency.core.packing import unpack
+from recency.core.lists.packing import unpack
 from recency.core.values import Entries
 from recency.models.fields import KeyField
 

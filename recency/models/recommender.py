@@ -9,7 +9,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from recency.core.errors import RecencyError
-from recency.core.tuning import TUNING_FIELDS, AlphaRule, Insertion, Tuning, TuningError
+from recency.core.lists.tuning import TUNING_FIELDS, AlphaRule, Insertion, Tuning, TuningError
 from recency.models.events import Event
 from recency.models.progress import Progress
 

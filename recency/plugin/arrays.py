@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from recency.core import clock
-from recency.core.events import NONE, Events
+from recency.core.log.events import NONE, Events
 from recency.core.values import Ints, Kind
 
 Ranking = tuple[Ints, NDArray[np.float32]]

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_matrix
 from threadpoolctl import threadpool_limits
 
-from recency.core.baseline import baseline_of
-from recency.core.events import Events, Keys
-from recency.core.learner import Learner
-from recency.core.moves import VISIT_GAP
-from recency.core.plan import moves_of
-from recency.core.table import Table
-from recency.core.tuning import PRESETS, Tuning
+from recency.core.learning.learner import Learner
+from recency.core.learning.plan import moves_of
+from recency.core.lists.table import Table
+from recency.core.lists.tuning import PRESETS, Tuning
+from recency.core.log.events import Events, Keys
+from recency.core.log.moves import VISIT_GAP
+from recency.core.ranking.baseline import baseline_of
 from recency.plugin import saving
 from recency.plugin.arrays import Ranking, Selection, events_of, ids_of
 

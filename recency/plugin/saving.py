@@ -11,11 +11,11 @@ import numpy as np
 from implicit import nearest_neighbours
 from implicit.cpu import als, bpr, lmf
 
-from recency.core.events import Events, Keys
-from recency.core.learner import Learner
-from recency.core.plan import Planner
-from recency.core.table import Lists
-from recency.core.tuning import Tuning
+from recency.core.learning.learner import Learner
+from recency.core.learning.plan import Planner
+from recency.core.lists.table import Lists
+from recency.core.lists.tuning import Tuning
+from recency.core.log.events import Events, Keys
 from recency.plugin.arrays import ids_of
 
 _FORMAT = 1

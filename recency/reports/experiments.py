@@ -4,8 +4,14 @@ from dataclasses import dataclass
 
 from django.utils.translation import gettext as _
 
-from recency.core.abtest import ArmSums, Lift, click_lift, conversion_lift, is_imbalanced
-from recency.core.assignment import Arm
+from recency.core.experiments.assignment import Arm
+from recency.core.experiments.statistics import (
+    ArmSums,
+    Lift,
+    click_lift,
+    conversion_lift,
+    is_imbalanced,
+)
 from recency.models import ArmTotal, Experiment
 
 

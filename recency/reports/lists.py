@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from django.http import HttpRequest
 
 from recency.core import clock
-from recency.core.packing import DamagedListError, unpack
+from recency.core.lists.packing import DamagedListError, unpack
 from recency.core.values import Entries
 from recency.models import AnchorList, Recommender, Run
 from recency.serving import catalogue
 from recency.serving.shelves import Shelf, make_shelf
-from recency.serving.sources import shop_named
+from recency.serving.sources import snapshot_of
+from recency.storage.failures import errors_logged
 from recency.storage.lists import NO_LIST, StoredList, read_lists
-from recency.storage.shield import shielded
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,30 +42,30 @@ class ListReport:
 
 
 def explain_list(recommender: Recommender, anchor: str, shopper: HttpRequest) -> ListReport:
-    shop = shop_named(recommender.name)
+    snapshot = snapshot_of(recommender.name)
     [stored] = read_lists(recommender.pk, [anchor])
-    served = stored.served(shop.trend, shop.tuning)
+    served = stored.served(snapshot.trend, snapshot.tuning)
     row = AnchorList.objects.filter(recommender=recommender, anchor=anchor).first()
     earlier = NO_LIST
     with suppress(DamagedListError):
         earlier = unpack(row.previous) if row else NO_LIST
-    before = _ranks(replace(stored, learned=earlier).served(shop.trend, shop.tuning))
+    before = _ranks(replace(stored, learned=earlier).served(snapshot.trend, snapshot.tuning))
     baseline, baseline_ranks = dict(stored.baseline), _ranks(stored.baseline)
 
     shelf, states = None, {}
     if catalogue.is_configured():
-        with shielded("preview a shelf"):
-            shelf = make_shelf(shop, anchor, shopper)
+        with errors_logged("preview a shelf"):
+            shelf = make_shelf(snapshot, anchor, shopper)
             keys = [item for item, _ in served]
             visible = catalogue.by_key(catalogue.visible_products(shopper), keys)
             states = {key: "hidden" for key in keys if key not in visible}
             states |= {slot.key: "pinned" for slot in shelf.slots if slot.source == "pinned"}
     now = clock.now()
-    for rule in shop.sources([anchor])[0].rules + shop.rules:
+    for rule in snapshot.sources([anchor])[0].rules + snapshot.rules:
         if rule.slot is None and rule.starts <= now < rule.ends:
             states[rule.item] = "blocked"
 
-    clicked = stored.clicked(shop.tuning)
+    clicked = stored.clicked(snapshot.tuning)
     lines = [
         Line(
             key=key,

@@ -7,10 +7,10 @@ from statistics import fmean
 import numpy as np
 
 from recency.core.clock import DAY
-from recency.core.decay import Pace
-from recency.core.packing import DamagedListError, unpack
-from recency.core.traffic import WINDOW_DAYS, Traffic
-from recency.core.update import bottom_alpha, max_entropy_alpha
+from recency.core.learning.decay import Pace
+from recency.core.learning.traffic import WINDOW_DAYS, Traffic
+from recency.core.lists.packing import DamagedListError, unpack
+from recency.core.lists.update import bottom_alpha, max_entropy_alpha
 from recency.models import AnchorList, Run
 from recency.storage.commits import progress_of
 

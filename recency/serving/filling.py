@@ -9,11 +9,11 @@ from random import Random
 from django.db.models import Model
 
 from recency.core import clock
-from recency.core.exploration import pick_candidate
-from recency.core.packing import PackedList
+from recency.core.lists.packing import PackedList
+from recency.core.ranking.exploration import pick_candidate
 from recency.serving import catalogue
 from recency.serving.catalogue import Products
-from recency.serving.sources import AnchorSources, Shop
+from recency.serving.sources import AnchorSources, Snapshot
 
 _SPARE = 2
 """Candidates fetched beyond the need, so that a product out of stock costs no second query."""
@@ -36,18 +36,18 @@ class Slot:
 class Filling:
     def __init__(
         self,
-        shop: Shop,
+        snapshot: Snapshot,
         sources: Sequence[AnchorSources],
         anchor: Model | str,
         excluded: Collection[str],
         visible: Products,
         count: int,
     ) -> None:
-        self.shop, self.sources, self.anchor = shop, sources, anchor
+        self.snapshot, self.sources, self.anchor = snapshot, sources, anchor
         self.visible, self.count = visible, count
         now = clock.now()
         # A rule for the anchor comes before one for every shelf.
-        rules = [rule for source in sources for rule in source.rules] + shop.rules
+        rules = [rule for source in sources for rule in source.rules] + snapshot.rules
         rules = [rule for rule in rules if rule.starts <= now < rule.ends]
         self.barred = {"", *excluded, *(rule.item for rule in rules if rule.slot is None)}
         self.pins = [(r.slot, r.item) for r in rules if r.slot and r.slot <= count]
@@ -119,7 +119,7 @@ class Filling:
         ):
             self._take_keys(self._keys_of(similar, 5 * self.count, self.barred), "similar")
         if self._short:
-            self._take_keys([item for item, _ in self.shop.trend], "popular")
+            self._take_keys([item for item, _ in self.snapshot.trend], "popular")
         if self._short:
             self._take_keys(self._keys_of(self.visible, self.count, self.barred), "catalogue")
 

@@ -7,15 +7,15 @@ from asgiref.sync import sync_to_async
 from django.db.models import Model
 from django.http import HttpRequest
 
-from recency.core.assignment import Arm
+from recency.core.experiments.assignment import Arm
 from recency.core.values import SHELF_LENGTH
 from recency.models.recommender import DEFAULT
 from recency.serving import catalogue
 from recency.serving.filling import Filling, Slot, random
-from recency.serving.sources import AnchorSources, Shop, shop_named
+from recency.serving.sources import AnchorSources, Snapshot, snapshot_of
 from recency.serving.tokens import Shown, Trial
 from recency.serving.visitors import TRIAL, consents, visitor_id
-from recency.storage.shield import shielded
+from recency.storage.failures import errors_logged
 
 __all__ = ["Shelf", "Slot", "arecommend", "recommend"]
 
@@ -52,10 +52,10 @@ def recommend(
     Never raises: a failure is logged and gives an empty shelf. ``visitor`` is for shops that keep
     their own ids; an A/B test otherwise goes by the request's cookie.
     """
-    with shielded("make a shelf"):
-        shop = shop_named(recommender)
-        trial = _trial(shop, request, visitor)
-        return make_shelf(shop, anchors, request, count, trial, shop.tuning.exploration)
+    with errors_logged("make a shelf"):
+        snapshot = snapshot_of(recommender)
+        trial = _trial(snapshot, request, visitor)
+        return make_shelf(snapshot, anchors, request, count, trial, snapshot.tuning.exploration)
     return Shelf()
 
 
@@ -83,7 +83,7 @@ def keyed(anchors: object) -> dict[str, object]:
 
 
 def make_shelf(
-    shop: Shop,
+    snapshot: Snapshot,
     anchors: object,
     request: HttpRequest | None,
     count: int = SHELF_LENGTH,
@@ -96,12 +96,12 @@ def make_shelf(
     if not given:
         return Shelf()
     keys = list(given)[-MAX_ANCHORS:]
-    sources = shop.sources(keys)
+    sources = snapshot.sources(keys)
     last = given[keys[-1]]
     anchor = last if isinstance(last, Model) and catalogue.own_key(last) == keys[-1] else keys[-1]
     learned = trial is None or trial.arm == Arm.LEARNED
     slots = Filling(
-        shop,
+        snapshot,
         sources,
         anchor,
         given,
@@ -109,7 +109,7 @@ def make_shelf(
         int(count),
     ).slots(learned=learned, exploration=exploration if learned else 0)
     items = tuple(slot.key for slot in slots)
-    shown = Shown(shop.recommender_id, tuple(keys), items, _credited(items, sources), trial)
+    shown = Shown(snapshot.recommender_id, tuple(keys), items, _credited(items, sources), trial)
     return Shelf(slots=slots, token=shown.token())
 
 
@@ -122,8 +122,8 @@ def _credited(items: Sequence[str], sources: list[AnchorSources]) -> tuple[int, 
     return tuple(max(places, key=lambda place: lists[place].get(item, 0)) for item in items)
 
 
-def _trial(shop: Shop, request: HttpRequest | None, visitor: str | None) -> Trial | None:
-    test = shop.experiment
+def _trial(snapshot: Snapshot, request: HttpRequest | None, visitor: str | None) -> Trial | None:
+    test = snapshot.experiment
     if test is None or not (visitor or (request and consents(request))):
         return None
     if visitor := visitor or (visitor_id(request) if request else None):

@@ -11,8 +11,8 @@ from functools import cache
 from typing import NamedTuple
 
 from recency.core import clock
-from recency.core.packing import PackedList
-from recency.core.tuning import Tuning
+from recency.core.lists.packing import PackedList
+from recency.core.lists.tuning import Tuning
 from recency.core.values import Entries
 from recency.models import Experiment, Progress, Recommender, Rule
 from recency.storage import database
@@ -44,7 +44,7 @@ class AnchorSources(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Shop:
+class Snapshot:
     recommender_id: int
     stamp: str
     tuning: Tuning
@@ -93,15 +93,17 @@ class Shop:
         return *map(tuple, lists), "\0".join(clicked), list(map(tuple, rules))
 
 
-_shops: dict[str, Shop] = {}
+_snapshots: dict[str, Snapshot] = {}
 
 
-def shop_named(name: str) -> Shop:
+def snapshot_of(name: str) -> Snapshot:
     # Renaming changes the stamp too, so the usual query needs no join.
-    shop = _shops.get(name)
-    if shop is None or database.query(_stamp_sql(), [shop.recommender_id]) != [(shop.stamp,)]:
-        shop = _shops[name] = _read_shop(*_id_and_stamp(name))
-    return shop
+    snapshot = _snapshots.get(name)
+    if snapshot is None or database.query(_stamp_sql(), [snapshot.recommender_id]) != [
+        (snapshot.stamp,)
+    ]:
+        snapshot = _snapshots[name] = _read_snapshot(*_id_and_stamp(name))
+    return snapshot
 
 
 def _id_and_stamp(name: str) -> tuple[int, str]:
@@ -117,9 +119,9 @@ def _stamp_sql() -> str:
     return f"SELECT stamp FROM {database.table(Progress)} WHERE recommender_id = %s"
 
 
-def _read_shop(recommender_id: int, stamp: str) -> Shop:
+def _read_snapshot(recommender_id: int, stamp: str) -> Snapshot:
     recommender = Recommender.objects.using(database.alias()).get(pk=recommender_id)
-    return Shop(
+    return Snapshot(
         recommender_id,
         stamp,
         recommender.tuning,

@@ -8,7 +8,7 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils.cache import patch_cache_control
 
 from recency import conf
-from recency.core.assignment import assign_arm
+from recency.core.experiments.assignment import assign_arm
 from recency.serving.tokens import Trial
 
 COOKIE = "recency_visitor"

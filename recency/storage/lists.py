@@ -4,9 +4,9 @@ import logging
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from recency.core.blend import blend_entries, trending
-from recency.core.packing import DamagedListError, PackedList, Parts, parts_of
-from recency.core.tuning import Tuning
+from recency.core.lists.packing import DamagedListError, PackedList, Parts, parts_of
+from recency.core.lists.tuning import Tuning
+from recency.core.ranking.blend import blend_entries, trending
 from recency.core.values import Entries
 from recency.models import AnchorList, BaselineList, Recommender
 from recency.models.recommender import DEFAULT

@@ -8,16 +8,16 @@ from django.db.models import F, QuerySet
 from django.db.models.functions import Coalesce
 
 from recency.core import clock
-from recency.core.bulk_keys import BulkKeys
 from recency.core.errors import RecencyError
-from recency.core.events import NONE, Events
+from recency.core.log.bulk_keys import BulkKeys
+from recency.core.log.events import NONE, Events
 from recency.core.values import Kind, Longs, OnProgress, ignore_progress
 from recency.models import Event
 from recency.storage import database
 from recency.storage.columns import Columns, read_columns
 from recency.storage.cursor import GAP_LIFE, Cursor, Gap, missing
 from recency.storage.events import all_events, owned_by, top_id, windows
-from recency.storage.overlap import overlapped
+from recency.storage.pipeline import pipelined
 
 _KINDS = 2**16
 
@@ -112,7 +112,7 @@ class Log:
 
     def _read_each(self, parts: Iterable[QuerySet[Event]]) -> Iterator[Window]:
         # Far ahead, because a process spends its first window loading the compiled code.
-        return overlapped(self._window, map(self._fetch, parts), ahead=8)
+        return pipelined(self._window, map(self._fetch, parts), ahead=8)
 
     def _fetch(self, rows: QuerySet[Event]) -> Columns | None:
         # One column fewer to fetch.

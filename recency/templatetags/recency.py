@@ -16,7 +16,7 @@ from recency.models.recommender import DEFAULT
 from recency.serving.assets import static_url
 from recency.serving.shelves import Shelf, is_several, keyed, recommend
 from recency.serving.tokens import sign
-from recency.storage.shield import shielded
+from recency.storage.failures import errors_logged
 from recency.tracking.recording import VIEW_RECORDED
 
 register = template.Library()
@@ -50,7 +50,7 @@ def _shelf(
     view: bool = True,
     deferred: bool = False,
 ) -> SafeString:
-    with shielded("render a shelf"):
+    with errors_logged("render a shelf"):
         view = view and not is_several(anchors)
         if is_several(anchors):
             anchors = list(keyed(anchors).values())  # It may be an iterator, and is read twice.
@@ -89,7 +89,7 @@ def recency_link(shelf: object, product: object) -> SafeString:
 @register.simple_tag(takes_context=True)
 def recency_script(context: Context, shelf: object = None, view: bool = True) -> SafeString:
     """Loads the tracking script. Given a product page's shelf, it also reports the page's view."""
-    with shielded("load the tracking script", queries=False):
+    with errors_logged("load the tracking script", queries=False):
         token = shelf.token if isinstance(shelf, Shelf) and _reports_view(context, view) else ""
         return format_html(
             '<script defer src="{}" data-recency-beacon="{}"{}{}></script>',
@@ -104,7 +104,7 @@ def recency_script(context: Context, shelf: object = None, view: bool = True) ->
 @register.simple_tag(takes_context=True)
 def recency_style(context: Context) -> SafeString:
     """Loads the stock shelf's style sheet."""
-    with shielded("load the shelf's style sheet", queries=False):
+    with errors_logged("load the shelf's style sheet", queries=False):
         link = '<link rel="stylesheet" href="{}"{}>'
         return format_html(link, static_url("recency/shelf.css"), _nonce(context))
     return _NOTHING

@@ -8,13 +8,13 @@ from recency.core import clock
 from recency.core.values import EventBatch
 from recency.files.events import KINDS, complete
 from recency.files.keys import checked_key
-from recency.files.table import simplify
+from recency.files.tabular import simplify
 from recency.files.times import TimeParser
 from recency.models import Event
 from recency.serving.tokens import Shown
 from recency.storage import database
 from recency.storage.events import COLUMNS
-from recency.tracking.log import Tracked, shelf_event, store
+from recency.tracking.rows import Tracked, shelf_event, store
 
 
 def record_batch(recommender_id: int, reports: list[dict[str, Any]]) -> int:

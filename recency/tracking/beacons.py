@@ -9,7 +9,7 @@ from recency.core.values import Kind
 from recency.serving.tokens import Shown
 from recency.serving.visitors import identify
 from recency.tracking.guard import admits
-from recency.tracking.log import shelf_event, store
+from recency.tracking.rows import shelf_event, store
 
 
 def record_beacon(

@@ -16,7 +16,7 @@ from django.core.cache import BaseCache
 from recency.core.values import Kind
 from recency.models import Event
 from recency.storage.caching import cache_key, with_cache
-from recency.tracking.log import Tracked
+from recency.tracking.rows import Tracked
 
 RATE = 600
 """Events a minute from one address, in each web process."""

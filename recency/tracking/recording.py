@@ -7,12 +7,12 @@ from recency.core import clock
 from recency.core.values import Kind
 from recency.models.recommender import DEFAULT
 from recency.serving.shelves import keyed
-from recency.serving.sources import shop_named
+from recency.serving.sources import snapshot_of
 from recency.serving.visitors import identify
-from recency.storage.shield import shielded
+from recency.storage.failures import errors_logged
 from recency.tracking.clients import client_of, is_shopper, is_staff
 from recency.tracking.guard import admits, rate_limit
-from recency.tracking.log import Tracked, store
+from recency.tracking.rows import Tracked, store
 
 VIEW_RECORDED = "recency.view_recorded"
 """Set in ``request.META``, so that a shelf on the same page does not report the view again."""
@@ -56,7 +56,7 @@ def _record(
     kind: Kind, request: HttpRequest, products: object, response: HttpResponseBase | None, name: str
 ) -> None:
     what = f"record a {kind.name.lower()}"
-    with shielded(what):
+    with errors_logged(what):
         # A purchase has been paid for, which is guard enough.
         paid = kind == Kind.PURCHASE
         if is_staff(request) or not (paid or is_shopper(request)):
@@ -66,9 +66,9 @@ def _record(
         items, client, at = list(keyed(products)), client_of(request), clock.now()
 
         def write() -> None:
-            with shielded(what):
+            with errors_logged(what):
                 if paid or rate_limit.allows(client, len(items)):
-                    owner = shop_named(name).recommender_id
+                    owner = snapshot_of(name).recommender_id
                     events = [Tracked(owner, at, kind.value, visitor, item) for item in items]
                     store([event for event in events if paid or admits(client, event)])
 

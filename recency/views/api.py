@@ -7,7 +7,7 @@ from recency.files.keys import checked_key
 from recency.models.recommender import DEFAULT
 from recency.reports.health import health_of
 from recency.serving.shelves import MAX_COUNT, recommend
-from recency.serving.sources import shop_named
+from recency.serving.sources import snapshot_of
 from recency.tracking.batches import record_batch
 from recency.views.base import Refusal, endpoint, read_events, require_token
 
@@ -25,7 +25,7 @@ def recommendations(request: HttpRequest) -> HttpResponse:
     if count not in map(str, range(1, MAX_COUNT + 1)):
         raise Refusal(400, f"count must be from 1 to {MAX_COUNT}")
     name, visitor = _name(request), checked_key("visitor", request.GET.get("visitor", ""))
-    shop_named(name)  # Refuses an unknown name, where a shelf would just be empty.
+    snapshot_of(name)  # Refuses an unknown name, where a shelf would just be empty.
     shelf = recommend(anchors, request=request, count=int(count), recommender=name, visitor=visitor)
     items = [
         {
@@ -44,14 +44,14 @@ def events(request: HttpRequest) -> HttpResponse:
     require_token(request)
     reports = read_events(request, MAX_BATCH_BYTES, MAX_BATCH_EVENTS)
     return JsonResponse(
-        {"stored": record_batch(shop_named(_name(request)).recommender_id, reports)}
+        {"stored": record_batch(snapshot_of(_name(request)).recommender_id, reports)}
     )
 
 
 @endpoint("GET")
 def health(request: HttpRequest) -> HttpResponse:
     require_token(request)
-    state = health_of(shop_named(_name(request)).recommender_id)
+    state = health_of(snapshot_of(_name(request)).recommender_id)
     return JsonResponse(state.to_json(), status=200 if state.ok else 503)
 
 

@@ -12,7 +12,7 @@ from django.views.decorators.csrf import csrf_exempt
 
 from recency import conf
 from recency.core.errors import RecencyError
-from recency.storage.shield import shielded
+from recency.storage.failures import errors_logged
 
 View = Callable[[HttpRequest], HttpResponse]
 
@@ -32,7 +32,7 @@ def endpoint(method: str) -> Callable[[View], View]:
             if request.method != method:
                 return HttpResponseNotAllowed([method])
             response: HttpResponse | None = None
-            with shielded(f"answer {view.__name__}"):
+            with errors_logged(f"answer {view.__name__}"):
                 try:
                     response = view(request)
                 except (Refusal, RecencyError, ValueError) as error:

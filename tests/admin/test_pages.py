@@ -7,8 +7,8 @@ from django.contrib.auth.models import Permission
 from django.utils import timezone
 
 import recency
-from recency.core.tuning import PRESETS
-from recency.jobs.requested import perform
+from recency.core.lists.tuning import PRESETS
+from recency.jobs.queue.worker import perform
 from recency.models import AnchorList, ArmTotal, Experiment, Job, Recommender, Rule, Run
 from tests.admin.conftest import MARKUP
 from tests.shop.models import Product

@@ -3,11 +3,11 @@
 import numpy as np
 
 from recency.core.clock import SECOND
-from recency.core.events import Events, Keys
-from recency.core.learner import Learner
-from recency.core.plan import moves_of
-from recency.core.table import Lists
-from recency.core.tuning import Tuning
+from recency.core.learning.learner import Learner
+from recency.core.learning.plan import moves_of
+from recency.core.lists.table import Lists
+from recency.core.lists.tuning import Tuning
+from recency.core.log.events import Events, Keys
 from recency.core.values import EventBatch, Kind
 
 

@@ -16,7 +16,7 @@ django.setup()
 from django.db import connection  # noqa: E402
 
 import recency  # noqa: E402
-from recency.jobs.run import run_in_shards, run_shard  # noqa: E402
+from recency.jobs.run.run import run_in_shards, run_shard  # noqa: E402
 from recency.models import AnchorList, BaselineList, Event, Recommender  # noqa: E402
 
 JOBS = {

@@ -5,7 +5,7 @@ import redis
 from celery import Celery
 
 import recency
-from recency.jobs import dispatch
+from recency.jobs.queue import dispatch
 from recency.models import Job, Run, Shard
 from tests.faults.conftest import same
 from tests.making import logged, ranked

@@ -6,7 +6,7 @@ from django.db import Error, connection, transaction
 from django.db.models import Sum
 
 import recency
-from recency.jobs import run as run_module
+from recency.jobs.run import run as run_module
 from recency.models import Event, Run
 from tests.core.making import click_rows
 from tests.faults.conftest import same

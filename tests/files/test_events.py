@@ -29,7 +29,7 @@ EXPECTED = [
 @pytest.fixture(params=[1, 500], ids=["in blocks", "line by line"])
 def read(tmp_path, monkeypatch, request):
     """The block that holds the header is read line by line, and later ones whole if they can be."""
-    monkeypatch.setattr("recency.files.table._BLOCK", request.param)
+    monkeypatch.setattr("recency.files.tabular._BLOCK", request.param)
 
     def read(data, zone=UTC, file=tmp_path / "log", **options):
         if data is not None:

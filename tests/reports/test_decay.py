@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import recency
-from recency.core.decay import decay_of
+from recency.core.learning.decay import decay_of
 from recency.models import AnchorList
 from recency.reports.pace import pace_of
 from tests.making import log

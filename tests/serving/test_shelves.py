@@ -145,9 +145,9 @@ def test_a_name_follows_its_recommender(shop, recommender):
 
 def test_a_process_keeps_the_lists_that_it_used_last(shop, monkeypatch):
     monkeypatch.setattr(sources, "_AT_HAND", 2)
-    asked, fetch = [], sources.Shop._cached
+    asked, fetch = [], sources.Snapshot._cached
     monkeypatch.setattr(
-        sources.Shop, "_cached", lambda own, keys: asked.extend(keys) or fetch(own, keys)
+        sources.Snapshot, "_cached", lambda own, keys: asked.extend(keys) or fetch(own, keys)
     )
     shelves = [shown(shop[pk], count=2) for pk in (2, 1, 3, 1, 2, 1)]
     assert asked == ["2", "1", "3", "2"]

@@ -12,7 +12,7 @@ from recency.core.evaluation.counting import Counting, Popularity
 from recency.core.evaluation.intervals import gain_of, mean_of
 from recency.core.evaluation.methods import Neighbours, Recency, fit_bm25
 from recency.core.evaluation.replay import DEEPEST, FITS, Fits, Method, Outcome, Replay
-from recency.core.tuning import PRESETS, Tuning
+from recency.core.lists.tuning import PRESETS, Tuning
 from recency.core.values import OnProgress, ignore_progress
 
 Settings = Mapping[str, Any]

@@ -9,9 +9,9 @@ from math import inf
 import numpy as np
 
 from recency.core.evaluation.replay import TOP, Fits, Replay, span
-from recency.core.events import NONE
 from recency.core.jit import compiled
-from recency.core.table import Lists
+from recency.core.lists.table import Lists
+from recency.core.log.events import NONE
 from recency.core.values import Floats, Ints, Longs
 
 

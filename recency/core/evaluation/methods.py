@@ -7,12 +7,12 @@ from implicit.nearest_neighbours import BM25Recommender
 from implicit.utils import ParameterWarning
 from scipy.sparse import csr_matrix
 
-from recency.core.baseline import NEIGHBOURS, lists_of
 from recency.core.evaluation.replay import TOP, Fits, Replay, span
-from recency.core.learner import Learner
-from recency.core.plan import moves_of
-from recency.core.table import Lists
-from recency.core.tuning import Tuning
+from recency.core.learning.learner import Learner
+from recency.core.learning.plan import moves_of
+from recency.core.lists.table import Lists
+from recency.core.lists.tuning import Tuning
+from recency.core.ranking.baseline import NEIGHBOURS, lists_of
 from recency.core.values import Ints
 
 

@@ -9,11 +9,16 @@ from typing import Protocol
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from recency.core.baseline import DegenerateFitError, fit_baseline, user_items_of, with_popular
 from recency.core.errors import RecencyError
-from recency.core.events import NONE, Events, Keys
-from recency.core.moves import Moves, organic_moves, repeats
-from recency.core.table import Lists
+from recency.core.lists.table import Lists
+from recency.core.log.events import NONE, Events, Keys
+from recency.core.log.moves import Moves, organic_moves, repeats
+from recency.core.ranking.baseline import (
+    DegenerateFitError,
+    fit_baseline,
+    user_items_of,
+    with_popular,
+)
 from recency.core.values import Bytes, Floats, Ints, Longs
 
 HISTORY = 0.3

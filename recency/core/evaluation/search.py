@@ -6,7 +6,7 @@ from typing import Any
 from recency.core.evaluation.intervals import gain_of
 from recency.core.evaluation.methods import Recency
 from recency.core.evaluation.replay import Replay
-from recency.core.tuning import PRESETS, Insertion, Tuning
+from recency.core.lists.tuning import PRESETS, Insertion, Tuning
 from recency.core.values import OnProgress, ignore_progress
 
 _Axis = list[dict[str, Any]]

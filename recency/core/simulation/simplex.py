@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recency.core import kernel  # noqa: F401 (makes the update rule callable from compiled code)
 from recency.core.errors import RecencyError
 from recency.core.jit import compiled
-from recency.core.update import click, find
+from recency.core.learning import kernel  # noqa: F401 (makes the update rule callable from compiled code)
+from recency.core.lists.update import click, find
 from recency.core.values import MAX_LIST_LENGTH, Floats, Longs
 
 _PERTURBATION = 0.01

@@ -4,7 +4,7 @@ from typing import Any
 from django.core.management import CommandError
 
 from recency.files.scores import read_scores
-from recency.jobs.bootstrap import bootstrap
+from recency.jobs.nightly.bootstrap import bootstrap
 from recency.management.base import RecencyCommand, add_table_arguments, table_options
 
 

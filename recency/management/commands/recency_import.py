@@ -3,7 +3,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from recency.jobs.importing import import_events
+from recency.jobs.transfer.importing import import_events
 from recency.management.base import RecencyCommand, add_event_arguments, event_options
 
 

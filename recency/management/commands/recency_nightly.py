@@ -1,6 +1,6 @@
 from typing import Any
 
-from recency.jobs.nightly import nightly
+from recency.jobs.nightly.nightly import nightly
 from recency.management.base import RecencyCommand
 
 

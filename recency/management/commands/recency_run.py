@@ -1,8 +1,8 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from recency.jobs.rebuild import rebuild
-from recency.jobs.run import run
+from recency.jobs.run.rebuild import rebuild
+from recency.jobs.run.run import run
 from recency.management.base import RecencyCommand
 
 

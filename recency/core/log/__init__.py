@@ -1,0 +1,1 @@
+"""The event log as arrays, and the moves that it holds."""

@@ -1,0 +1,1 @@
+"""From lists to an order of products."""

@@ -1,0 +1,1 @@
+"""What is fitted, mended and removed once a day."""

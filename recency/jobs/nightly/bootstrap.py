@@ -1,0 +1,153 @@
+"""Fitting the baseline, or taking it from elsewhere. Neither touches what was learned."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from recency import conf
+from recency.core.errors import RecencyError
+from recency.core.lists.table import Lists, distances_to_similarities
+from recency.core.log.bulk_keys import BulkKeys
+from recency.core.log.events import Events, Keys
+from recency.core.ranking.baseline import (
+    DegenerateFitError,
+    fit_baseline,
+    user_items_of,
+    with_popular,
+)
+from recency.core.values import (
+    MAX_LIST_LENGTH,
+    EventBatch,
+    Kind,
+    OnProgress,
+    ignore_progress,
+    part_of,
+)
+from recency.files.keys import checked_key
+from recency.jobs.run import shards
+from recency.jobs.run_records import recorded
+from recency.models import BaselineList, Recommender, Run
+from recency.models.progress import FITTED, SUPPLIED
+from recency.models.recommender import DEFAULT
+from recency.storage import database
+from recency.storage.commits import commit, progress_of, retrying
+from recency.storage.list_arrays import from_lists
+from recency.storage.log import Log
+
+Orders = Iterable[tuple[object, object]]
+Scores = Mapping[str, Mapping[str, float]]
+
+
+def bootstrap(
+    *,
+    recommender: str = DEFAULT,
+    orders: Orders | None = None,
+    scores: Scores | None = None,
+    distances: bool = False,
+    on_progress: OnProgress = ignore_progress,
+) -> Run:
+    """Replace the baseline with an ALS fit on the log and the order history, or with ``scores``.
+
+    ``orders`` are ``(order or customer, item)`` pairs, such as a ``values_list``. ``scores`` go by
+    anchor and then item, and are similarities unless ``distances`` says otherwise. The nightly
+    refit could repeat neither, so it leaves such a baseline alone.
+    """
+    if orders is not None and scores is not None:
+        raise RecencyError("A baseline comes from orders or from scores, not from both.")
+    row = Recommender.objects.named(recommender)
+    source = FITTED if orders is None and scores is None else SUPPLIED
+    with recorded(row, Run.Kind.REFIT) as record:
+        log = Log(row.pk)
+        if scores is not None:
+            lists = _supplied(scores, distances, log.items)
+        else:
+            if orders is None and (history := conf.hook("RECENCY_ORDER_HISTORY")):
+                orders = history(row.name)
+            lists = _fitted(record, log, () if orders is None else orders, on_progress)
+        retrying(lambda: _store(record, lists, log.items, source))
+    return record
+
+
+def _fitted(record: Run, log: Log, orders: Orders, on_progress: OnProgress) -> Lists:
+    logged = log.whole(on_progress=part_of(on_progress, 0, 0.2))
+    events = Events.join([logged, *_purchases(orders, log)])
+    record.events_applied = events.size
+    user_items = user_items_of(events, len(log.items.names))
+    try:
+        return fit_baseline(user_items, part_of(on_progress, 0.2, 0.95))
+    except DegenerateFitError as error:
+        if progress_of(record.recommender_id).baseline_at:
+            raise DegenerateFitError(f"{error} The old baseline stays.") from error
+        record.note = f"{error} Lists start from the most popular products."
+        if not events.size:
+            record.note = "There are no events to fit yet."
+        return with_popular(Lists.empty(user_items.shape[1]), user_items)
+
+
+def _purchases(orders: Orders, log: Log) -> Iterator[Events]:
+    rows: Iterable[Any] = orders.iterator() if isinstance(orders, QuerySet) else orders
+    for chunk in database.chunks(rows, 50_000):
+        try:
+            pairs = [
+                # No visitor's key has a NUL, so an order is never taken for one.
+                (f"\0{order}", checked_key("item", str(item)))
+                for order, item in chunk
+                if order is not None and item not in (None, "")
+            ]
+        except (TypeError, ValueError) as error:
+            raise RecencyError(f"Orders must be (order, item) pairs: {error}.") from error
+        batch = EventBatch(
+            at=[0] * len(pairs),
+            visitor=[order for order, _ in pairs],
+            item=[item for _, item in pairs],
+            kind=[Kind.PURCHASE] * len(pairs),
+            anchor=[""] * len(pairs),
+        )
+        yield Events.encode(batch, log.items, log.visitors)
+
+
+def _supplied(scores: Scores, distances: bool, keys: Keys) -> Lists:
+    anchors, items, values = [], [], []
+    for anchor, by_item in scores.items():
+        entries = [(item, score) for item, score in by_item.items() if item != anchor]
+        entries = sorted(entries, key=lambda entry: entry[1], reverse=not distances)[
+            :MAX_LIST_LENGTH
+        ]
+        numbers = np.array([score for _, score in entries], float)
+        try:
+            anchors += [keys[checked_key("anchor", str(anchor))]] * len(entries)
+            items += [keys[checked_key("item", str(item))] for item, _ in entries]
+        except ValueError as error:
+            raise RecencyError(f"In the supplied lists, {error}.") from error
+        values += (
+            distances_to_similarities(numbers) if distances and entries else numbers
+        ).tolist()
+    lists = Lists.from_similarities(
+        np.array(anchors, np.int32), np.array(items, np.int32), np.array(values), len(keys.names)
+    )
+    if not lists.length.any():
+        raise RecencyError("The supplied lists have no positive score. The old baseline stays.")
+    return lists
+
+
+def _store(record: Run, lists: Lists, keys: BulkKeys, source: str) -> None:
+    recommender_id = record.recommender_id
+    anchors = np.flatnonzero(lists.length)
+    if not len(anchors):
+        record.finish()
+        return
+    rows = [
+        (recommender_id, anchor, packed)
+        for some in np.array_split(anchors, len(anchors) // 10_000 + 1)
+        for anchor, packed in zip(keys.decode(some), from_lists(lists, some, keys), strict=True)
+    ]
+    progress = progress_of(recommender_id)
+    shards.apply_waiting(recommender_id)
+    with commit(progress, baseline_at=timezone.now(), baseline_source=source):
+        BaselineList.objects.filter(recommender=recommender_id).delete()
+        database.insert(BaselineList, ["recommender_id", "anchor", "packed"], rows)
+        record.lists_changed = len(rows)
+        record.finish()

@@ -1,0 +1,1 @@
+"""Jobs that are asked for in the admin, and done by a worker."""

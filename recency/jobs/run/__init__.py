@@ -1,0 +1,1 @@
+"""The run, which applies new events to the stored lists."""

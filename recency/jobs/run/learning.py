@@ -1,0 +1,141 @@
+"""Applying a plan to stored lists: load some, run the kernel, pack those that changed."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from recency.core.learning.credits import UNRELATED, Schedule
+from recency.core.learning.kernel import REVERSE_WEIGHT, apply_plan
+from recency.core.learning.plan import Plan
+from recency.core.lists.packing import Parts
+from recency.core.log.bulk_keys import BulkKeys
+from recency.core.values import Flags, Ints, Longs, OnProgress, ignore_progress
+from recency.models import AnchorList, BaselineList, Run
+from recency.storage import database
+from recency.storage.list_arrays import from_table, to_lists, to_table
+from recency.storage.lists import NO_LIST, read_packed, stored_anchors, unpack_or_report
+from recency.storage.pipeline import pipelined
+
+_LISTS_AT_ONCE = 4000
+
+Change = tuple[int | None, str, bytes, bytes | None]
+"""The id of the row that is replaced, the anchor, the new list and the old one."""
+
+
+class _Group(NamedTuple):
+    anchors: list[str]
+    stored: dict[str, database.Row]
+    """The anchor, id and bytes of each learned list."""
+    baseline: dict[str, Parts | None]
+    """Of the anchors that start from it."""
+
+
+def note_plan(run: Run, plan: Plan) -> None:
+    credits = np.count_nonzero(plan.sources >= 0, axis=0).tolist()
+    run.clicks = credits[0]
+    run.weight = sum(count / distance for distance, count in enumerate(credits, 1))
+    if len(credits) > 1:
+        run.weight *= 1 + REVERSE_WEIGHT
+    run.alpha_click, run.alpha_cart, run.alpha_purchase = plan.rule.alphas
+
+
+@dataclass
+class Learning:
+    recommender_id: int
+    plan: Plan
+    keys: BulkKeys
+    afresh: bool = False
+    """Start from the baseline, whatever has been learned."""
+    wanted: Callable[[Longs], Flags] | None = None
+    """Picks the anchors to work on, by code."""
+
+    changed: int = 0
+    newcomers: int = 0
+    damaged: list[str] = field(default_factory=list)
+    """Anchors left as they are, for ``repair``."""
+
+    def changes(self, on_progress: OnProgress = ignore_progress) -> Iterator[list[Change]]:
+        schedule, anchors = self._schedule()
+        if self.wanted:
+            anchors = anchors[self.wanted(anchors)]
+        # In the order of the database's index, so that each group touches few of its pages.
+        groups = map(self._read, database.chunks(sorted(self.keys.decode(anchors)), _LISTS_AT_ONCE))
+        for done, part in enumerate(pipelined(partial(self._learn, schedule), groups, ahead=1), 1):
+            yield part
+            on_progress(min(done * _LISTS_AT_ONCE / len(anchors), 1))
+
+    def _schedule(self) -> tuple[Schedule, Longs]:
+        """The schedule, and the anchors whose lists it may change."""
+        rule = self.plan.rule
+        related: tuple[Longs | Ints, Ints] = UNRELATED
+        everywhere = np.zeros(0, np.int32)
+        if rule.spread and len(self.plan.at):
+            if rule.related_only:
+                related = self._related()
+            else:
+                # Reading every list costs less than keeping an index from items to lists would.
+                stored = stored_anchors(self.recommender_id, AnchorList, BaselineList)
+                everywhere = self.keys.encode(stored)
+        schedule = Schedule.of(self.plan, len(self.keys.names), related)
+        touched = schedule.credited | schedule.near_a_click
+        touched[everywhere] = True
+        return schedule, np.flatnonzero(touched)
+
+    def _related(self) -> tuple[Ints, Ints]:
+        clicked = np.unique(self.plan.sources[:, 0])
+        anchors, items = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
+        for group in np.array_split(clicked[clicked >= 0], len(clicked) // _LISTS_AT_ONCE + 1):
+            names = self.keys.decode(group)
+            found = read_packed(BaselineList, self.recommender_id, names)
+            rows, neighbours = to_lists(_in_order(found, names), self.keys).pairs()
+            anchors.append(group[rows])
+            items.append(neighbours)
+        return np.concatenate(anchors), np.concatenate(items)
+
+    def _read(self, anchors: list[str]) -> _Group:
+        columns, wanted = ["anchor", "id", "packed"], [] if self.afresh else anchors
+        rows = database.select_in(
+            AnchorList, columns, "anchor", wanted, recommender_id=self.recommender_id
+        )
+        stored = {row[0]: row for row in rows}
+        unlearned = [] if self.plan.rule.adaptive else [a for a in anchors if a not in stored]
+        return _Group(anchors, stored, read_packed(BaselineList, self.recommender_id, unlearned))
+
+    def _learn(self, schedule: Schedule, group: _Group) -> list[Change]:
+        anchors, stored, baseline = group
+        old = [stored.get(anchor) or (anchor, None, None) for anchor in anchors]
+        learned = [unpack_or_report(AnchorList, a, data) if pk else NO_LIST for a, pk, data in old]
+        whole = np.fromiter(map(bool, learned), np.bool_, len(learned))
+        self.damaged += compress(anchors, (~whole).tolist())
+        table = to_table([one or NO_LIST for one in learned], self.keys)
+        starts = to_lists(_in_order(baseline, anchors), self.keys)
+        rows, codes = np.flatnonzero(whole), self.keys.encode(anchors).astype(np.int64)
+
+        changed, newcomers = apply_plan(table, starts, rows, codes[rows], self.plan, schedule)
+
+        rows = rows[changed]
+        self.changed += len(rows)
+        self.newcomers += newcomers
+        both = zip(
+            map(old.__getitem__, rows.tolist()), from_table(table, rows, self.keys), strict=True
+        )
+        return [(pk, anchor, new, data and bytes(data)) for (anchor, pk, data), new in both]
+
+
+def _in_order(found: dict[str, Parts | None], anchors: list[str]) -> list[Parts]:
+    return [found.get(anchor) or NO_LIST for anchor in anchors]
+
+
+def write_changes(run: Run, changes: Iterable[list[Change]]) -> None:
+    """Needs a transaction. Deleting and inserting is quick, and the same on every database."""
+    for part in changes:
+        database.delete_ids(AnchorList, [change[0] for change in part if change[0]])
+        database.insert(
+            AnchorList,
+            ["recommender_id", "run_id", "anchor", "packed", "previous"],
+            [(run.recommender_id, run.pk, *change[1:]) for change in part],
+        )

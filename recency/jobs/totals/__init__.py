@@ -1,0 +1,1 @@
+"""The sums that a run keeps for the admin's reports."""
