@@ -79,6 +79,7 @@ def on_database(name: str, vendor: str, server: str) -> None:
 
 parser = ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"Of {', '.join(BENCHMARKS)}.")
+parser.add_argument("--quick", action="store_true", help="A small size, for everyday work.")
 parser.add_argument("--only", choices=BOTH, help="One database.")
 parser.add_argument(
     "--postgresql",
@@ -89,6 +90,8 @@ parser.add_argument(
 options = parser.parse_args()
 if unknown := set(options.names) - BENCHMARKS.keys():
     parser.error(f"no benchmark named {', '.join(unknown)}")
+if options.quick:
+    os.environ["QUICK"] = "1"
 for number in (signal.SIGINT, signal.SIGTERM):
     signal.signal(number, signal.default_int_handler)
 for name in options.names or BENCHMARKS:

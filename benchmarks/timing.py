@@ -1,9 +1,18 @@
 import gc
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from time import perf_counter
+
+
+def sized(full, quick):
+    """``--quick`` shows in about a minute that a benchmark works. Its figures are not quoted."""
+    return quick if os.environ.get("QUICK") else full
+
+
+ROUNDS = sized(3, 1)
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -13,7 +22,7 @@ def seconds(work: Callable[[], object]) -> float:
     return perf_counter() - start
 
 
-def in_turns(*timed: Callable[[], float], rounds: int = 3) -> list[float]:
+def in_turns(*timed: Callable[[], float], rounds: int = ROUNDS) -> list[float]:
     """The median time of each. They take turns, so that a slow minute slows them all."""
     times = [[one() for one in timed] for _ in range(rounds)]
     return [median(own) for own in zip(*times, strict=True)]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import recency
+from benchmarks.timing import sized
 from recency.core import clock
 from recency.core.lists.packing import pack, unpack
 from recency.core.lists.table import Lists
@@ -16,8 +17,8 @@ from recency.models import AnchorList, BaselineList, Event, Progress, Recommende
 from recency.storage import database
 from recency.storage.list_arrays import from_lists
 
-LISTS = 100_000
-CLICKS = 1_000_000
+LISTS = sized(100_000, 5_000)
+CLICKS = sized(1_000_000, 50_000)
 LENGTH = 20
 NEWCOMERS = 0.1
 

@@ -10,11 +10,11 @@ class RecencyConfig(AppConfig):
 
     def ready(self) -> None:
         from recency import checks  # noqa: F401 (registers them)
-        from recency.models import Experiment, Progress, Rule
+        from recency.models import Experiment, Placement, Progress, Rule
 
-        def outdate_shelves(instance: Rule | Experiment, **kwargs: object) -> None:
+        def outdate_shelves(instance: Rule | Experiment | Placement, **kwargs: object) -> None:
             Progress.objects.touch(instance.recommender_id)
 
         for signal in (post_save, post_delete):
-            for model in (Rule, Experiment):
+            for model in (Rule, Experiment, Placement):
                 signal.connect(outdate_shelves, model, weak=False, dispatch_uid="recency.shelves")

@@ -12,6 +12,7 @@ from django.utils.module_loading import import_string
 DEFAULTS: dict[str, Any] = {
     "RECENCY_PRODUCT_MODEL": None,
     "RECENCY_PRODUCT_KEY": "pk",
+    "RECENCY_DESCRIBE_PRODUCT": None,
     "RECENCY_VISIBLE_PRODUCTS": None,
     "RECENCY_SIMILAR_PRODUCTS": None,
     "RECENCY_PARENT_PRODUCT": None,
@@ -24,6 +25,7 @@ DEFAULTS: dict[str, Any] = {
 }
 
 HOOKS = (
+    "RECENCY_DESCRIBE_PRODUCT",
     "RECENCY_VISIBLE_PRODUCTS",
     "RECENCY_SIMILAR_PRODUCTS",
     "RECENCY_PARENT_PRODUCT",

@@ -19,6 +19,7 @@ MAX_KEY_LENGTH = 255
 MAX_LIST_LENGTH = 100
 
 SHELF_LENGTH = 6
+MAX_SHELF_LENGTH = 50
 
 Entries = list[tuple[str, float]]
 """A list as ``(item, probability)`` pairs, the most probable first."""

@@ -1,10 +1,12 @@
-"""Public: Recommender, Event, AnchorList, Rule, Run and Experiment. The others are bookkeeping."""
+"""Public: Recommender, Event, AnchorList, Placement, Rule, Run and Experiment."""
 
 from recency.models.events import Event
 from recency.models.experiments import ArmTotal, Experiment, Participant
 from recency.models.jobs import Job
 from recency.models.lists import AnchorList, BaselineList
+from recency.models.placements import Placement
 from recency.models.progress import Progress
+from recency.models.ranking import Trend
 from recency.models.recommender import Recommender
 from recency.models.rules import Rule
 from recency.models.runs import Run, Shard
@@ -21,9 +23,11 @@ __all__ = [
     "Job",
     "Overview",
     "Participant",
+    "Placement",
     "Progress",
     "Recommender",
     "Rule",
     "Run",
     "Shard",
+    "Trend",
 ]

@@ -28,7 +28,15 @@ class Event(models.Model):
     position = models.SmallIntegerField(null=True, help_text="A click's slot, from 1.")
     shown = models.JSONField(null=True, help_text="An impression's items, in order.")
     experiment_id = models.IntegerField(null=True, help_text="The A/B test that chose the shelf.")
-    arm = models.SmallIntegerField(null=True, help_text="0 for the baseline, 1 for learned lists.")
+    arm = models.SmallIntegerField(null=True, help_text="0 for the control, 1 for the treatment.")
+    placement = models.CharField(
+        max_length=50, blank=True, default="", db_default="", help_text="Empty counts as related."
+    )
+
+    # Known for some purchases.
+    order_key = KeyField(blank=True, default="", db_default="")
+    quantity = models.IntegerField(null=True, help_text="Empty counts as one.")
+    price = models.BigIntegerField(null=True, help_text="Of one, in ten-thousandths.")
 
     class Meta:
         indexes = [

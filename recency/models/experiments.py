@@ -13,6 +13,12 @@ from recency.models.fields import KeyField
 class Experiment(models.Model):
     """Runs until ``ended_at`` is set. A recommender has at most one running."""
 
+    class Shows(models.TextChoices):
+        NOTHING = "nothing", _("No shelf")
+        BASELINE = "baseline", _("The baseline")
+        LISTS = "lists", _("The lists alone")
+        PERSONAL = "personal", _("The personal blend")
+
     recommender = models.ForeignKey(
         "recency.Recommender",
         models.CASCADE,
@@ -20,6 +26,13 @@ class Experiment(models.Model):
         verbose_name=_("recommender"),
     )
     name = models.CharField(_("name"), max_length=200)
+    placement = models.CharField(
+        _("placement"), max_length=50, blank=True, help_text=_("Leave empty to test them all.")
+    )
+    control = models.CharField(_("control"), max_length=10, choices=Shows, default=Shows.BASELINE)
+    treatment = models.CharField(
+        _("treatment"), max_length=10, choices=Shows, default=Shows.PERSONAL
+    )
     baseline_share = models.FloatField(
         _("share of visitors who see the baseline"),
         default=0.5,

@@ -130,6 +130,13 @@ class Recommender(models.Model):
         help_text=_("The share of shelves whose last slot tries a new or unproven product."),
     )
 
+    currency = models.CharField(
+        _("currency"),
+        max_length=3,
+        blank=True,
+        help_text=_("Of all prices and revenue, as a code such as EUR."),
+    )
+
     objects: ClassVar[RecommenderManager] = RecommenderManager()
 
     class Meta:

@@ -64,6 +64,11 @@ def by_key(products: Products, keys: Iterable[str]) -> dict[str, Model]:
     return {own_key(product): product for product in found}
 
 
+def own_keys(keys: Iterable[str]) -> dict[str, str]:
+    """For each key that names a product or a variant, the key that the product is known by."""
+    return {key: key_of(product) for key, product in by_key(all_products(), keys).items()}
+
+
 def similar_products(anchor: Model | str, visible: Products) -> Products | None:
     similar = conf.hook("RECENCY_SIMILAR_PRODUCTS")
     if similar is None:

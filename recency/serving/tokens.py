@@ -27,14 +27,16 @@ class Shown(NamedTuple):
     sources: tuple[int, ...]
     """For each item, the place in ``anchors`` of the one that a click on it counts for."""
     trial: Trial | None
+    placement: str = "related"
 
     def token(self) -> str:
         return _token(self, time.time() // _REUSE_SECONDS, settings.SECRET_KEY)
 
     @classmethod
     def of(cls, token: str) -> "Shown":
-        owner, anchors, items, sources, trial = unsign("shelf", token)
-        return cls(owner, tuple(anchors), tuple(items), tuple(sources), trial and Trial(*trial))
+        owner, anchors, items, sources, trial, *rest = unsign("shelf", token)
+        trial = trial and Trial(*trial)
+        return cls(owner, tuple(anchors), tuple(items), tuple(sources), trial, *rest)
 
 
 @lru_cache(maxsize=4000)

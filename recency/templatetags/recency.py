@@ -17,7 +17,6 @@ from recency.serving.assets import static_url
 from recency.serving.shelves import Shelf, is_several, keyed, recommend
 from recency.serving.tokens import sign
 from recency.storage.failures import errors_logged
-from recency.tracking.recording import VIEW_RECORDED
 
 register = template.Library()
 _variants = template.Library()
@@ -63,7 +62,7 @@ def _shelf(
                 count,
                 recommender,
                 str(title),
-                _reports_view(context, view),
+                bool(view),
             ]
             values["url"] = reverse("recency:shelf", query={"for": sign("deferred", wanted)})
             values["shelf_template"], name = name, "recency/deferred.html"
@@ -90,7 +89,7 @@ def recency_link(shelf: object, product: object) -> SafeString:
 def recency_script(context: Context, shelf: object = None, view: bool = True) -> SafeString:
     """Loads the tracking script. Given a product page's shelf, it also reports the page's view."""
     with errors_logged("load the tracking script", queries=False):
-        token = shelf.token if isinstance(shelf, Shelf) and _reports_view(context, view) else ""
+        token = shelf.token if isinstance(shelf, Shelf) and view else ""
         return format_html(
             '<script defer src="{}" data-recency-beacon="{}"{}{}></script>',
             static_url("recency/shelf.js"),
@@ -112,10 +111,6 @@ def recency_style(context: Context) -> SafeString:
 
 def _request(context: Context) -> Any:
     return getattr(context, "request", None) or context.get("request")
-
-
-def _reports_view(context: Context, view: bool) -> bool:
-    return bool(view) and VIEW_RECORDED not in getattr(_request(context), "META", {})
 
 
 def _nonce(context: Context) -> str:

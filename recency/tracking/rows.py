@@ -24,6 +24,10 @@ class Tracked(NamedTuple):
     shown: str | None = None
     experiment_id: int | None = None
     arm: int | None = None
+    placement: str = ""
+    order_key: str = ""
+    quantity: int | None = None
+    price: int | None = None
 
 
 def store(events: Sequence[Tracked]) -> None:
@@ -35,16 +39,15 @@ def shelf_event(shown: Shown, kind: object, position: object, visitor: str, at: 
     own, trial = shown.anchors[0] if len(shown.anchors) == 1 else "", shown.trial
     if kind == "view" and own:
         return Tracked(shown.recommender_id, at, Kind.VIEW.value, visitor, own)
+    event = Tracked(shown.recommender_id, at, Kind.CLICK.value, visitor, placement=shown.placement)
     # A cached page may have shown the other arm's shelf, which then counts for neither.
-    test = (trial.experiment_id, trial.arm) if trial and visitor and in_arm(visitor, trial) else ()
-    if kind == "impression" and shown.items:
+    if trial and visitor and in_arm(visitor, trial):
+        event = event._replace(experiment_id=trial.experiment_id, arm=trial.arm)
+    # In an arm with no shelf, the empty place is reported, so that its visitors are counted.
+    if kind == "impression" and (shown.items or trial):
         items = json.dumps(shown.items)
-        return Tracked(
-            shown.recommender_id, at, Kind.IMPRESSION.value, visitor, "", own, None, items, *test
-        )
+        return event._replace(kind=Kind.IMPRESSION.value, anchor=own, shown=items)
     if kind == "click" and type(position) is int and 1 <= position <= len(shown.items):
-        item, anchor = shown.items[position - 1], shown.anchors[shown.sources[position - 1]]
-        return Tracked(
-            shown.recommender_id, at, Kind.CLICK.value, visitor, item, anchor, position, None, *test
-        )
+        anchor = shown.anchors[shown.sources[position - 1]] if shown.anchors else ""
+        return event._replace(item=shown.items[position - 1], anchor=anchor, position=position)
     raise ValueError("this shelf has no such view, impression or click")

@@ -1,5 +1,7 @@
 import shutil
 
+import pytest
+
 from tests.processes import ROOT, python, without_our_settings
 
 CALLER = """
@@ -14,6 +16,7 @@ def ask():
 """
 
 
+@pytest.mark.slow
 def test_an_edit_in_another_file_takes_effect_and_no_edit_keeps_the_cache(tmp_path):
     shutil.copytree(ROOT / "recency", tmp_path / "recency", ignore=lambda *_: ["__pycache__"])
     (tmp_path / "recency/core/caller.py").write_text(CALLER)

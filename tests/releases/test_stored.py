@@ -74,7 +74,9 @@ def test_a_database_keeps_its_events_lists_rules_and_test_and_goes_on_learning(u
     keys = [slot.key for slot in recency.recommend(1).slots]
     assert (len(keys), keys[1], "9" in keys) == (6, "7", False)
 
-    report = report_of(Experiment.objects.get())
+    test = Experiment.objects.get()
+    assert (test.control, test.treatment, test.placement) == ("baseline", "lists", "related")
+    report = report_of(test)
     arms = report.baseline, report.learned
     assert [sum(getattr(arm, name) for arm in arms) for name in ("visitors", "clicks")] == [30, 10]
 

@@ -12,11 +12,13 @@ from recency.core.learning.traffic import WINDOW_DAYS, Traffic
 from recency.core.lists.tuning import Insertion, Tuning
 from recency.core.log.events import NONE, Events, Keys
 from recency.core.log.moves import Moves, organic_moves, shelf_clicks
-from recency.core.ranking.blend import TREND_WINDOW
 from recency.core.values import Bytes, Flags, Floats, Ints, Kind, Longs
 
 ADAPTIVE_DEPTH = 3
 """How many of a visit's last items credit the next one."""
+
+TREND_WINDOW = 1000
+"""A list's surprise is measured against each item's share of this many latest clicks."""
 
 
 class Rule(NamedTuple):

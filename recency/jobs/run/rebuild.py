@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 
 from recency.core.learning.plan import Planner, moves_of
+from recency.core.log.events import Events
+from recency.core.ranking.trends import sightings
 from recency.core.values import OnProgress, ignore_progress, part_of
 from recency.jobs.run import shards
 from recency.jobs.run.learning import Learning, note_plan, write_changes
@@ -17,6 +19,7 @@ from recency.storage.commits import commit, progress_of, retrying, waiting_shard
 from recency.storage.cursor import Cursor
 from recency.storage.log import Log
 from recency.storage.spool import spooled
+from recency.storage.trends import add_to_trends, forget_trends
 
 
 def rebuild(*, recommender: str = DEFAULT, on_progress: OnProgress = ignore_progress) -> Run:
@@ -34,13 +37,15 @@ def repair(recommender: Recommender, anchors: Collection[str]) -> Run:
 
 def _rebuild(record: Run, on_progress: OnProgress) -> None:
     progress = progress_of(record.recommender_id)
-    learning, planner = _replay(record, progress, part_of(on_progress, 0, 0.5))
+    learning, planner, trending = _replay(record, progress, part_of(on_progress, 0, 0.5))
     with spooled(learning.changes(part_of(on_progress, 0.5, 0.9))) as changes, database.atomic():
         # Their events are in the replay.
         waiting_shards(record.recommender_id).delete()
         with commit(progress, **planner.to_json()):
             AnchorList.objects.filter(recommender=record.recommender_id).delete()
             write_changes(record, changes)
+            forget_trends(record.recommender_id)
+            add_to_trends(record.recommender_id, trending, learning.keys)
             record.lists_changed, record.newcomers = learning.changed, learning.newcomers
             record.finish()
 
@@ -48,7 +53,7 @@ def _rebuild(record: Run, on_progress: OnProgress) -> None:
 def _repair(record: Run, anchors: set[str]) -> None:
     progress = progress_of(record.recommender_id)
     anchors.update(shards.apply_waiting(record.recommender_id))
-    learning, _ = _replay(record, progress, ignore_progress)
+    learning, *_ = _replay(record, progress, ignore_progress)
     learning.wanted = partial(np.isin, test_elements=learning.keys.encode(anchors))
     with spooled(learning.changes()) as changes, commit(progress):
         for some in database.chunks(anchors, 500):
@@ -60,11 +65,13 @@ def _repair(record: Run, anchors: set[str]) -> None:
         record.finish()
 
 
-def _replay(record: Run, progress: Progress, on_progress: OnProgress) -> tuple[Learning, Planner]:
+def _replay(
+    record: Run, progress: Progress, on_progress: OnProgress
+) -> tuple[Learning, Planner, Events]:
     log, tuning = Log(record.recommender_id), record.recommender.tuning
     events = log.whole(Cursor.of(progress), on_progress)
     planner = Planner(log.items)
     plan = planner.plan(events, moves_of(events, tuning), tuning)
     record.events_applied = events.size
     note_plan(record, plan)
-    return Learning(record.recommender_id, plan, log.items, afresh=True), planner
+    return Learning(record.recommender_id, plan, log.items, afresh=True), planner, sightings(events)

@@ -5,6 +5,7 @@ from functools import partial
 
 from recency.core.learning.plan import Planner, moves_of
 from recency.core.log.moves import VISIT_GAP
+from recency.core.ranking.trends import sightings
 from recency.core.values import OnProgress, ignore_progress, part_of
 from recency.jobs.run import shards
 from recency.jobs.run.learning import Learning, note_plan, write_changes
@@ -19,6 +20,7 @@ from recency.storage.commits import commit, progress_of, progress_rows, retrying
 from recency.storage.cursor import Cursor
 from recency.storage.log import Log
 from recency.storage.spool import spooled
+from recency.storage.trends import add_to_trends
 
 
 def run(*, recommender: str = DEFAULT, on_progress: OnProgress = ignore_progress) -> Run:
@@ -71,6 +73,7 @@ def _attempt(record: Run, shard_count: int, damaged: list[str], on_progress: OnP
     # Visits go on across runs, so organic moves need the applied events just before the new.
     earlier = log.around(events, before, VISIT_GAP) if tuning.organic and progress.traffic else None
     plan = planner.plan(events, moves_of(events, tuning, earlier), tuning)
+    trending = sightings(events)
     del events
     note_plan(record, plan)
     tally.finish()
@@ -79,6 +82,7 @@ def _attempt(record: Run, shard_count: int, damaged: list[str], on_progress: OnP
     if shard_count > 1 and len(plan.at):
         with spooled(shards.split(plan, log.items, shard_count)) as parts, committed:
             tally.store()
+            add_to_trends(recommender_id, trending, log.items)
             for work in parts:
                 database.insert(Shard, ["run_id", "work"], [(record.pk, work)], bulky=True)
             record.save()
@@ -86,6 +90,7 @@ def _attempt(record: Run, shard_count: int, damaged: list[str], on_progress: OnP
     learning = Learning(recommender_id, plan, log.items)
     with spooled(learning.changes(part_of(on_progress, 0.5, 0.9))) as changes, committed:
         tally.store()
+        add_to_trends(recommender_id, trending, log.items)
         write_changes(record, changes)
         record.lists_changed, record.newcomers = learning.changed, learning.newcomers
         record.finish()

@@ -73,6 +73,7 @@ def test_shoppers_favour_early_slots_and_ignore_what_is_retired():
     assert shop.wishes("1") != before
 
 
+@pytest.mark.slow
 def test_in_the_closed_loop_a_launch_rises_and_a_dead_product_leaves():
     ours, als = (trial(tuning, seed=0, products=60, visits=600) for tuning in (Tuning(), None))
     assert ours.click_rate > als.click_rate

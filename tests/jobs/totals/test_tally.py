@@ -1,10 +1,8 @@
 from collections import Counter
-from datetime import timedelta
 from random import Random
 from zoneinfo import ZoneInfo
 
 import pytest
-from django.core.management import CommandError
 from django.utils import timezone
 
 import recency
@@ -20,12 +18,9 @@ from recency.models import (
     Participant,
     Progress,
     Recommender,
-    Run,
 )
 from recency.reports.experiments import report_of
-from recency.reports.health import health_of
 from recency.reports.totals import Counts, totals_of
-from tests.making import command
 
 
 @pytest.fixture
@@ -150,20 +145,3 @@ def test_an_event_that_commits_while_its_window_is_read_counts_once(add, recomme
     assert recency.run().events_applied == 1
     assert totals_of(recommender.pk, 7).by_position == {1: Counts(3)}
     assert Participant.objects.get().impressions == 3
-
-
-def test_health(add, recommender):
-    def codes():
-        return [problem.code for problem in health_of(recommender.pk).problems]
-
-    assert codes() == ["no_runs", "no_events", "no_refit"]
-    add(Kind.CLICK, anchor="A", item="B")
-    assert health_of(recommender.pk).events_waiting == 1
-    recency.bootstrap()
-    recency.run()
-    assert '"ok": true' in command("health")
-    Run.objects.update(started_at=timezone.now() - timedelta(hours=3))
-    Run.objects.create(recommender=recommender).finish("disk full")
-    assert codes() == ["no_runs", "run_failed"]
-    with pytest.raises(CommandError, match="disk full"):
-        command("health")

@@ -1,0 +1,74 @@
+"""Named spots on the shop's pages."""
+
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from recency.core.values import MAX_SHELF_LENGTH, SHELF_LENGTH
+
+
+class Placement(models.Model):
+    """Each kind has a placement of its own name, which needs no row until it is edited."""
+
+    class Kind(models.TextChoices):
+        RELATED = "related", _("Related products")
+        BOUGHT_TOGETHER = "bought-together", _("Bought together")
+        FOR_YOU = "for-you", _("For you")
+        RECENTLY_VIEWED = "recently-viewed", _("Recently viewed")
+        BUY_AGAIN = "buy-again", _("Buy again")
+        TRENDING = "trending", _("Trending")
+        BEST_SELLERS = "best-sellers", _("Best-sellers")
+        NEW = "new", _("New products")
+
+    class Categories(models.TextChoices):
+        ANY = "any", _("Any category")
+        SAME = "same", _("Only the category of the page's product")
+        OTHER = "other", _("Only other categories")
+
+    recommender = models.ForeignKey(
+        "recency.Recommender",
+        models.CASCADE,
+        related_name="placements",
+        verbose_name=_("recommender"),
+    )
+    name = models.SlugField(_("name"), help_text=_("What templates call this placement."))
+    kind = models.CharField(_("shows"), max_length=20, choices=Kind, default=Kind.RELATED)
+    title = models.CharField(
+        _("title"),
+        max_length=200,
+        blank=True,
+        help_text=_("Leave empty for the usual title, in the shopper's language."),
+    )
+    count = models.PositiveSmallIntegerField(
+        _("number of products"),
+        default=SHELF_LENGTH,
+        validators=[MinValueValidator(1), MaxValueValidator(MAX_SHELF_LENGTH)],
+    )
+    hide_seen = models.BooleanField(
+        _("hide products that the shopper has just seen"), default=False
+    )
+    per_category = models.PositiveSmallIntegerField(
+        _("most products from one category"),
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(1)],
+    )
+    categories = models.CharField(
+        _("categories"), max_length=10, choices=Categories, default=Categories.ANY
+    )
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["recommender", "name"], name="recency_placement_key")
+        ]
+        verbose_name = _("placement")
+        verbose_name_plural = _("placements")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def clean(self) -> None:
+        if self.name in self.Kind.values and self.kind != self.name:
+            message = _("A placement that is named after a kind must be of that kind.")
+            raise ValidationError({"kind": message})
