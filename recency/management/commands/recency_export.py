@@ -4,7 +4,8 @@ import sys
 from argparse import ArgumentParser
 from typing import Any
 
-from recency.jobs.transfer.exporting import event_rows, list_rows
+from recency.jobs.transfer.exporting import event_rows
+from recency.jobs.transfer.list_export import list_rows
 from recency.management.base import RecencyCommand
 from recency.models import Recommender
 from recency.storage.database import chunks
