@@ -1,8 +1,8 @@
-"""A/B tests of the learned lists against the baseline."""
+"""A/B tests of one way to fill the shelves against another."""
 
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
-from django.db import models
+from django.db import models, router
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
@@ -34,10 +34,13 @@ class Experiment(models.Model):
         _("treatment"), max_length=10, choices=Shows, default=Shows.PERSONAL
     )
     baseline_share = models.FloatField(
-        _("share of visitors who see the baseline"),
+        _("share of visitors in the control"),
         default=0.5,
         validators=[MinValueValidator(0.01), MaxValueValidator(0.99)],
         help_text=_("An even split gives an answer soonest. It cannot change once the test runs."),
+    )
+    measures_revenue = models.BooleanField(
+        default=True, editable=False, help_text="Off for tests that began before prices were kept."
     )
     started_at = models.DateTimeField(_("started"), default=timezone.now)
     ended_at = models.DateTimeField(_("ended"), null=True, blank=True)
@@ -53,13 +56,17 @@ class Experiment(models.Model):
         return assign_arm(self.pk, visitor, self.baseline_share)
 
     def clean(self) -> None:
-        running = Experiment.objects.filter(recommender=self.recommender_id, ended_at=None)
+        tests = Experiment.objects.using(router.db_for_write(Experiment))
+        running = tests.filter(recommender=self.recommender_id, ended_at=None)
         if not self.ended_at and running.exclude(pk=self.pk).exists():
             raise ValidationError(_("This recommender has a test running. End that one first."))
 
 
 class Participant(models.Model):
-    """A visitor who saw a shelf during a test."""
+    """A visitor who saw a shelf, or its empty place, or who bought during a test.
+
+    One who has only bought is in no arm's totals until a shelf enrols them.
+    """
 
     experiment = models.ForeignKey(Experiment, models.CASCADE, related_name="+", db_index=False)
     visitor = KeyField()
@@ -68,6 +75,10 @@ class Participant(models.Model):
     impressions = models.BigIntegerField(default=0)
     clicks = models.BigIntegerField(default=0)
     bought = models.BooleanField(default=False)
+    spent = models.BigIntegerField(default=0, help_text="Since joining, in ten-thousandths.")
+    uncounted = models.TextField(
+        blank=True, default="", help_text="JSON: the time and amount of purchases before joining."
+    )
 
     class Meta:
         constraints = [
@@ -94,6 +105,9 @@ class ArmTotal(models.Model):
     impressions_squared = models.BigIntegerField(default=0)
     clicks_squared = models.BigIntegerField(default=0)
     clicks_by_impressions = models.BigIntegerField(default=0)
+    spending = models.JSONField(
+        default=list, help_text="[band, visitors, their total] for each band of amounts spent."
+    )
 
     class Meta:
         constraints = [

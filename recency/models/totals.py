@@ -7,27 +7,53 @@ from recency.models.fields import KeyField
 from recency.models.recommender import Recommender
 
 WHOLE_SHELF = 0
+RELATED = "related"
+"""The placement of an event that names none."""
 
 
 class DailyTotal(models.Model):
+    """Carts, purchases and revenue are those that followed a click on the placement."""
+
     recommender = models.ForeignKey(Recommender, models.CASCADE, related_name="+", db_index=False)
     day = models.DateField()
+    placement = KeyField(max_length=50, default=RELATED)
     position = models.SmallIntegerField(help_text="A slot, or 0 for whole shelves.")
     impressions = models.BigIntegerField(default=0)
     clicks = models.BigIntegerField(default=0)
     carts = models.BigIntegerField(default=0)
     purchases = models.BigIntegerField(default=0)
+    revenue = models.BigIntegerField(default=0, help_text="In ten-thousandths.")
 
     class Meta:
         constraints = [
             models.UniqueConstraint(
-                fields=["recommender", "day", "position"], name="recency_daily_total_key"
+                fields=["recommender", "day", "placement", "position"],
+                name="recency_daily_placement_key",
             )
         ]
         default_permissions = ()
 
     def __str__(self) -> str:
-        return f"{self.day}, position {self.position}"
+        return f"{self.day}, {self.placement}, position {self.position}"
+
+
+class DailySales(models.Model):
+    """All of a day's purchases, whether or not a shelf had a part in them."""
+
+    recommender = models.ForeignKey(Recommender, models.CASCADE, related_name="+", db_index=False)
+    day = models.DateField()
+    purchases = models.BigIntegerField(default=0)
+    unpriced = models.BigIntegerField(default=0, help_text="The purchases that had no price.")
+    revenue = models.BigIntegerField(default=0, help_text="In ten-thousandths.")
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["recommender", "day"], name="recency_daily_sales_key")
+        ]
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Sales of {self.day}"
 
 
 class DailyItem(models.Model):

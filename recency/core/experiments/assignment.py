@@ -5,6 +5,8 @@ from hashlib import blake2b
 
 
 class Arm(IntEnum):
+    """The control and the treatment, named for what they show in the usual test."""
+
     BASELINE = 0
     LEARNED = 1
 

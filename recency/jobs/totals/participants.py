@@ -1,30 +1,71 @@
 """Keeping an A/B test's totals, visitor by visitor."""
 
-from collections import Counter, defaultdict
-from dataclasses import dataclass, fields
-from operator import attrgetter
+import json
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
 
-from django.db.models import F, Q
+from django.db.models import Q
 
 from recency.core import clock
-from recency.core.experiments.statistics import visitor_sums
-from recency.core.values import Kind, Longs
+from recency.core.experiments.spending import Spending
+from recency.core.experiments.statistics import ArmSums, visitor_sums
+from recency.core.values import Kind
+from recency.jobs.totals.sales import Sale
+from recency.jobs.totals.shelf_events import on_shelves
+from recency.jobs.totals.sums import GREATEST
 from recency.models import ArmTotal, Experiment, Participant
 from recency.storage import database
 from recency.storage.events import rows_among
+from recency.storage.log import Window
+
+_NEVER = 2**62
+_COLUMNS = ["arm", "joined_at", "impressions", "clicks", "bought", "spent", "uncounted"]
 
 
-@dataclass
+@dataclass(slots=True)
 class _Record:
-    arm: int
-    joined_at: int
+    """One visitor in one test, with the fields of ``Participant``."""
+
+    arm: int = 0
+    joined_at: int = _NEVER
     impressions: int = 0
     clicks: int = 0
     bought: bool = False
+    spent: int = 0
+    uncounted: list[tuple[int, int]] = field(default_factory=list)
 
+    @classmethod
+    def from_row(cls, *values: Any) -> "_Record":
+        record = cls(*values)
+        record.bought, record.uncounted = bool(record.bought), json.loads(values[-1] or "[]")
+        return record
 
-_COLUMNS = [field.name for field in fields(_Record)]
-_values = attrgetter(*_COLUMNS)
+    def to_row(self) -> tuple[object, ...]:
+        counts = self.impressions, self.clicks, self.bought, self.spent
+        return (
+            self.arm,
+            self.joined_at,
+            *counts,
+            json.dumps(self.uncounted) if self.uncounted else "",
+        )
+
+    def join(self, arm: int, at: int) -> None:
+        if at < self.joined_at:
+            self.arm, self.joined_at = arm, at
+
+    def take_over(self, stored: "_Record") -> None:
+        self.join(stored.arm, stored.joined_at)
+        self.impressions += stored.impressions
+        self.clicks += stored.clicks
+        self.bought, self.spent = stored.bought, stored.spent
+        self.uncounted += stored.uncounted
+
+    def count_purchases(self, test_start: int) -> None:
+        """Those before joining are kept, because an earlier shelf may yet be counted."""
+        if amounts := [amount for at, amount in self.uncounted if at >= self.joined_at]:
+            self.bought, self.spent = True, min(self.spent + sum(amounts), GREATEST)
+        self.uncounted = [one for one in self.uncounted if test_start <= one[0] < self.joined_at]
 
 
 class Participation:
@@ -32,64 +73,67 @@ class Participation:
 
     def __init__(self, recommender_id: int) -> None:
         tests = Experiment.objects.using(database.alias()).filter(recommender=recommender_id)
-        self.ends = {
-            pk: clock.from_datetime(ended) if ended else 2**62
+        self._ends = {
+            pk: clock.from_datetime(ended) if ended else _NEVER
             for pk, ended in tests.values_list("pk", "ended_at")
         }
-        self.seen: dict[int, dict[str, _Record]] = defaultdict(dict)
-        self.purchases: dict[int, dict[str, int]] = defaultdict(dict)
+        self._records: dict[int, dict[str, _Record]] = {
+            pk: defaultdict(_Record) for pk in self._ends
+        }
 
-    def count_shelves(self, ids: Longs, times: Longs) -> None:
-        """Takes one window's impressions and shelf clicks."""
-        in_time = ids[times < max(self.ends.values(), default=0)]
+    def count(self, window: Window, purchases: list[Sale]) -> None:
+        in_time = window.events.at < max(self._ends.values(), default=0)
         in_a_test = Q(experiment_id__isnull=False, arm__isnull=False) & ~Q(visitor="")
         columns = "experiment_id", "visitor", "arm", "at", "kind"
-        for test, visitor, arm, at, kind in rows_among(in_time, in_a_test, *columns):
-            if at < self.ends.get(test, 0):
-                record = self.seen[test].setdefault(visitor, _Record(arm, at))
-                record.joined_at = min(record.joined_at, at)
+        rows = rows_among(window.ids[in_time & on_shelves(window)], in_a_test, *columns)
+        for test, visitor, arm, at, kind in rows:
+            if at < self._ends.get(test, 0):
+                record = self._records[test][visitor]
+                record.join(arm, at)
                 record.impressions += kind == Kind.IMPRESSION
                 record.clicks += kind != Kind.IMPRESSION
-
-    def bought(self, visitor: str, at: int) -> None:
-        for test, end in self.ends.items():
-            if at < end:
-                self.purchases[test][visitor] = max(at, self.purchases[test].get(visitor, 0))
+        for test, end in self._ends.items():
+            for sale in purchases:
+                if sale.visitor and sale.at < end:
+                    self._records[test][sale.visitor].uncounted.append((sale.at, sale.amount or 0))
 
     def store(self) -> None:
-        for test in {*self.seen, *self.purchases}:
-            records, purchases = self.seen[test], self.purchases[test]
-            change: dict[int, Counter[str]] = defaultdict(Counter)
-            old = list(
-                database.select_in(
-                    Participant,
-                    ["id", "visitor", *_COLUMNS],
-                    "visitor",
-                    {*records, *purchases},
-                    experiment_id=test,
-                )
-            )
-            for _, visitor, *values in old:
-                record = _Record(*values)
-                change[record.arm].subtract(_sums(record))
-                if new := records.get(visitor):
-                    record.impressions += new.impressions
-                    record.clicks += new.clicks
-                records[visitor] = record
-            for visitor, record in records.items():
-                record.bought = (
-                    bool(record.bought) or purchases.get(visitor, -1) >= record.joined_at
-                )
-                change[record.arm].update(_sums(record))
-            database.delete_ids(Participant, [row[0] for row in old])
-            rows = [(test, visitor, *_values(record)) for visitor, record in records.items()]
-            database.insert(Participant, ["experiment_id", "visitor", *_COLUMNS], rows)
-            for arm, sums in change.items():
-                total, _ = ArmTotal.objects.get_or_create(experiment_id=test, arm=arm)
-                ArmTotal.objects.filter(pk=total.pk).update(
-                    **{name: F(name) + value for name, value in sums.items()}
-                )
+        # They are read again, because one may have been deleted meanwhile.
+        touched = [pk for pk, records in self._records.items() if records]
+        for test in Experiment.objects.using(database.alias()).filter(pk__in=touched):
+            _store(test, self._records[test.pk])
 
 
-def _sums(record: _Record) -> dict[str, int]:
-    return visitor_sums(record.impressions, record.clicks, int(record.bought))._asdict()
+def _store(test: Experiment, records: dict[str, _Record]) -> None:
+    columns = ["id", "visitor", *_COLUMNS]
+    old = list(database.select_in(Participant, columns, "visitor", records, experiment_id=test.pk))
+    before = {visitor: _Record.from_row(*values) for _, visitor, *values in old}
+    start = clock.from_datetime(test.started_at)
+    for visitor, record in records.items():
+        if visitor in before:
+            record.take_over(before[visitor])
+        if record.uncounted:
+            record.count_purchases(start)
+    after = {
+        visitor: record
+        for visitor, record in records.items()
+        if record.joined_at != _NEVER or record.uncounted
+    }
+    database.delete_ids(Participant, [row[0] for row in old])
+    rows = ((test.pk, visitor, *record.to_row()) for visitor, record in after.items())
+    database.insert(Participant, ["experiment_id", "visitor", *_COLUMNS], rows)
+    for arm in {record.arm for record in (*before.values(), *after.values())}:
+        total, _ = ArmTotal.objects.using(database.alias()).get_or_create(experiment=test, arm=arm)
+        _add(total, [record for record in before.values() if record.arm == arm], -1)
+        _add(total, [record for record in after.values() if record.arm == arm], 1)
+        total.save(using=database.alias())
+
+
+def _add(total: ArmTotal, records: list[_Record], sign: int) -> None:
+    parts = [visitor_sums(one.impressions, one.clicks, one.bought) for one in records]
+    for name, values in zip(ArmSums._fields, zip(*parts, strict=True), strict=False):
+        setattr(total, name, getattr(total, name) + sign * sum(values))
+    spending = Spending(total.spending)
+    for record in records:
+        spending.add(record.spent, sign)
+    total.spending = spending.rows()

@@ -2,7 +2,6 @@ from collections import Counter
 from random import Random
 from zoneinfo import ZoneInfo
 
-import pytest
 from django.utils import timezone
 
 import recency
@@ -21,15 +20,6 @@ from recency.models import (
 )
 from recency.reports.experiments import report_of
 from recency.reports.totals import Counts, totals_of
-
-
-@pytest.fixture
-def add(recommender):
-    def add(kind, visitor="v", days_ago=0, **fields):
-        at = clock.now() - days_ago * clock.DAY
-        Event.objects.create(recommender=recommender, at=at, kind=kind, visitor=visitor, **fields)
-
-    return add
 
 
 def test_totals_count_each_event_once_and_outlive_it(add, recommender):
@@ -106,6 +96,25 @@ def test_highlights(add):
     assert highlights["anchors"] == [["A", 2, 2]]
     assert (highlights["risers"], highlights["fallers"]) == ([["new", 2, 0]], [["old", 0, 2]])
     assert highlights["shown"] == 1
+
+
+def test_many_products_are_ranked_at_most_hourly_and_only_after_a_change(add, monkeypatch):
+    monkeypatch.setattr("recency.reports.highlights._FEW", 1)
+
+    def top_after_a_run(minutes_later=0):
+        known = Progress.objects.get().highlights
+        if minutes_later:
+            known["at"] -= minutes_later * clock.MINUTE
+            Progress.objects.update(highlights=known)
+        recency.run()
+        return Progress.objects.get().highlights["anchors"]
+
+    for _ in range(2):
+        add(Kind.CLICK, anchor="A", item="B", position=1)
+        assert top_after_a_run() == [["A", 1, 0]]
+    assert top_after_a_run(minutes_later=59) == [["A", 2, 0]]
+    DailyItem.objects.all().delete()
+    assert top_after_a_run(minutes_later=59) == [["A", 2, 0]]
 
 
 def test_an_experiment_counts_visitors_across_runs(add, recommender):

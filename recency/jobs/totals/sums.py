@@ -1,0 +1,47 @@
+"""Counts on their way into a table of totals."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import repeat
+from typing import Any
+
+from django.db.models import Model
+
+from recency.storage import database
+
+GREATEST = 2**63 - 1
+"""What a column holds. Absurd prices stop a sum here, where they would else stop every run."""
+
+
+class Sums:
+    """The columns ``group`` and ``key`` name a row of a recommender, and ``fields`` are sums."""
+
+    def __init__(
+        self, model: type[Model], group: Sequence[str], key: str, fields: Sequence[str]
+    ) -> None:
+        self._model, self._group, self._key, self._fields = model, group, key, fields
+        self._counts: dict[tuple[Any, ...], dict[str, Counter[Any]]] = defaultdict(dict)
+
+    def of(self, field: str, *group: object) -> Counter[Any]:
+        """By key, what is to be added to this field in the group's rows."""
+        return self._counts[group].setdefault(field, Counter())
+
+    def __bool__(self) -> bool:
+        return bool(self._counts)
+
+    def store(self, recommender_id: int) -> None:
+        """Replaces the rows that it touches, which in bulk is far quicker than updating them."""
+        for group, by_field in self._counts.items():
+            same = {"recommender_id": recommender_id, **dict(zip(self._group, group, strict=True))}
+            keys = sorted(set().union(*by_field.values()))
+            wanted = ["id", self._key, *self._fields]
+            old = database.select_in(self._model, wanted, self._key, map(str, keys), **same)
+            ids, old_keys, *old_sums = list(zip(*old, strict=True)) or [()] * len(wanted)
+            columns = []
+            for field, stored in zip(self._fields, old_sums, strict=True):
+                sums = Counter(by_field.get(field))
+                sums.update(dict(zip(old_keys, stored, strict=True)))
+                columns.append([min(sums.get(key, 0), GREATEST) for key in keys])
+            database.delete_ids(self._model, ids)
+            rows = zip(*map(repeat, same.values()), keys, *columns, strict=False)
+            database.insert(self._model, [*same, self._key, *self._fields], rows)
