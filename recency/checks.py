@@ -8,16 +8,24 @@ from django.apps import apps
 from django.conf import settings
 from django.core.checks import CheckMessage, Error, Tags, Warning, register
 from django.core.exceptions import FieldDoesNotExist
+from django.db.models import BooleanField
 from django.urls import NoReverseMatch, reverse
 
 from recency import conf
 from recency.serving.catalogue import key_field
+from recency.serving.variants import links_to, variant_key_field
 from recency.storage import database
+from recency.storage.caching import is_usable
 
 _Messages = Iterator[CheckMessage]
 
 _NUMBERS = {"RECENCY_PROXY_COUNT": 0, "RECENCY_RETENTION_DAYS": 1, "RECENCY_SHARDS": 1}
-_LOCAL_CACHES = ("LocMemCache", "DummyCache")
+_SWITCHES = {
+    **dict.fromkeys(("active", "available", "enabled", "published", "public", "visible"), True),
+    **dict.fromkeys(("live", "listed", "for_sale"), True),
+    **dict.fromkeys(("archived", "deleted", "discontinued", "draft", "hidden"), False),
+}
+"""The usual names of a field that says whether a product is on sale, and the value if it is."""
 
 
 @register()
@@ -27,10 +35,9 @@ def check_settings(**kwargs: Any) -> list[CheckMessage]:
 
 @register(Tags.caches, deploy=True)
 def check_cache(**kwargs: Any) -> list[CheckMessage]:
-    backend = str(settings.CACHES.get("default", {}).get("BACKEND", ""))
-    if not (conf.get("RECENCY_PRODUCT_MODEL") and backend.endswith(_LOCAL_CACHES)):
+    if not conf.get("RECENCY_PRODUCT_MODEL") or is_usable(settings.CACHES.get("default", {})):
         return []
-    message = "The default cache is not shared, so each web process counts repeated clicks alone."
+    message = "The default cache is local or small, so each web process guards the lists alone."
     return [Warning(message, hint="Use Django's RedisCache as the default.", id="recency.W006")]
 
 
@@ -87,6 +94,7 @@ def _shelves() -> _Messages:
         hint = "Set STATIC_URL and serve static files, as django.contrib.staticfiles does."
         yield Warning("The tracking script cannot be served.", hint=hint, id="recency.W004")
     yield from _sqlite()
+    yield from _redis()
 
 
 def _product(label: Any) -> _Messages:
@@ -107,6 +115,52 @@ def _product(label: Any) -> _Messages:
         hint = "Add the method, or override the card block of recency/shelf.html."
         yield Warning(
             f"{label} has no get_absolute_url() to link to.", hint=hint, id="recency.W005"
+        )
+    yield from _visibility(model)
+    yield from _variants(model)
+
+
+def _visibility(model: Any) -> _Messages:
+    # A default manager of the shop's own may hide those products already.
+    if conf.get("RECENCY_VISIBLE_PRODUCTS") or model._default_manager.all().query.where:
+        return
+    for field in model._meta.concrete_fields:
+        if isinstance(field, BooleanField) and field.name.removeprefix("is_") in _SWITCHES:
+            wanted = _SWITCHES[field.name.removeprefix("is_")]
+            yield Warning(
+                f"Shelves show every product, whatever its {field.name} field says.",
+                hint="Set RECENCY_VISIBLE_PRODUCTS to a function of the request that returns "
+                f"{model.__name__}.objects.filter({field.name}={wanted}).",
+                id="recency.W009",
+            )
+            return
+
+
+def _variants(model: Any) -> _Messages:
+    try:
+        field = variant_key_field()
+        usable = field is None or (field.concrete and links_to(model, field.model))
+    except (LookupError, ValueError, AttributeError, FieldDoesNotExist):
+        usable = False
+    if not usable:
+        yield Error(
+            f"RECENCY_VARIANT_KEY is {conf.get('RECENCY_VARIANT_KEY')!r}.",
+            hint='Give a field of a model with a foreign key to the product: "shop.Variant.sku".',
+            id="recency.E006",
+        )
+
+
+def _redis() -> _Messages:
+    """Django's own Redis backend is given timeouts by us."""
+    cache = settings.CACHES.get("default", {})
+    if str(cache.get("BACKEND")).startswith("django_redis.") and (
+        "socket_timeout" not in f"{cache.get('OPTIONS')} {cache.get('LOCATION')}".lower()
+    ):
+        yield Warning(
+            "Pages will stall if Redis stops answering.",
+            hint='Give the cache "OPTIONS": {"SOCKET_TIMEOUT": 0.5, '
+            '"SOCKET_CONNECT_TIMEOUT": 0.5}.',
+            id="recency.W010",
         )
 
 

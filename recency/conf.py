@@ -12,6 +12,7 @@ from django.utils.module_loading import import_string
 DEFAULTS: dict[str, Any] = {
     "RECENCY_PRODUCT_MODEL": None,
     "RECENCY_PRODUCT_KEY": "pk",
+    "RECENCY_VARIANT_KEY": None,
     "RECENCY_DESCRIBE_PRODUCT": None,
     "RECENCY_VISIBLE_PRODUCTS": None,
     "RECENCY_SIMILAR_PRODUCTS": None,

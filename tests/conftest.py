@@ -11,7 +11,7 @@ from recency.storage import caching
 from recency.tracking import guard
 from tests.making import BROWSER
 from tests.processes import RedisServer
-from tests.shop.models import Product
+from tests.shop.models import Department, Garment, Product
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None
@@ -57,6 +57,18 @@ def products(recommender):
     """Products 1 to 20, by number."""
     rows = [Product(pk=n, name=f"Product {n}", category="ab"[n % 2]) for n in range(1, 21)]
     return {product.pk: product for product in Product.objects.bulk_create(rows)}
+
+
+@pytest.fixture
+def garments(recommender, settings):
+    """Garments 1 to 4 of another shop, each with the variants S-n at 10n and L-n at 10n + 2."""
+    settings.RECENCY_PRODUCT_MODEL, settings.MEDIA_URL = "testshop.Garment", "/media/"
+    tops = Department.objects.create(name="Tops", parent=Department.objects.create(name="Women"))
+    made = {n: Garment.objects.create(pk=n, title=f"Top {n}", department=tops) for n in range(1, 5)}
+    for n, garment in made.items():
+        garment.variants.create(sku=f"L-{n}", price=10 * n + 2)
+        garment.variants.create(sku=f"S-{n}", price=10 * n)
+    return made
 
 
 @pytest.fixture

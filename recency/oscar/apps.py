@@ -12,6 +12,7 @@ class RecencyOscarConfig(AppConfig):
 
         conf.integration_defaults.update(
             RECENCY_PRODUCT_MODEL="catalogue.Product",
+            RECENCY_DESCRIBE_PRODUCT="recency.oscar.hooks.describe_product",
             RECENCY_VISIBLE_PRODUCTS="recency.oscar.hooks.visible_products",
             RECENCY_SIMILAR_PRODUCTS="recency.oscar.hooks.similar_products",
             RECENCY_PARENT_PRODUCT="recency.oscar.hooks.parent_product",

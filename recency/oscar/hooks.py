@@ -2,12 +2,16 @@
 
 from typing import Any
 
-from django.db.models import Exists, F, OuterRef, Q, QuerySet
+from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, When
 from django.db.models.functions import Coalesce
 from django.http import HttpRequest
+from django.utils.html import strip_tags
 from oscar.core.loading import get_model
 
 from recency import conf
+
+CANCELLED = "cancel"
+"""Each shop names its own statuses. One that holds this word, in any case, is no sale."""
 
 
 def visible_products(request: HttpRequest | None) -> QuerySet[Any]:
@@ -26,13 +30,53 @@ def visible_products(request: HttpRequest | None) -> QuerySet[Any]:
     return products
 
 
+def describe_product(product: Any) -> dict[str, Any]:
+    """A parent's price is that of its cheapest public variant."""
+    sold = [product]
+    if product.is_parent:
+        sold = [child for child in product.children.all() if child.is_public]
+    # Oscar's default strategy sells from a product's first stock record.
+    records = [record for one in sold for record in list(one.stockrecords.all())[:1]]
+    priced = [record for record in records if record.price is not None]
+    cheapest = min(priced, key=lambda record: record.price, default=None)
+    return {
+        "name": product.get_title(),
+        "picture": next((image.original for image in product.images.all()), None),
+        "price": cheapest and cheapest.price,
+        "currency": cheapest and cheapest.price_currency,
+        "category": next((category.name for category in product.categories.all()), ""),
+        "text": strip_tags(product.description),
+    }
+
+
+describe_product.prefetch_related = (  # type: ignore[attr-defined]
+    "images",
+    "categories",
+    "stockrecords",
+    "children__stockrecords",
+)
+
+
 def similar_products(product: Any, products: QuerySet[Any]) -> QuerySet[Any]:
-    """Those that share a category with the product, or that staff recommended for it."""
+    """Staff picks in the dashboard's order, and then the products of the same categories.
+
+    A pick counts for the parent, whether it is of a variant or was made on one.
+    """
+    picks = get_model("catalogue", "ProductRecommendation").objects.filter(
+        Q(primary=product) | Q(primary__parent=product)
+    )
+    ranks: dict[int, int] = {}
+    picked = Coalesce("recommendation__parent", "recommendation")
+    for pk in picks.order_by("-ranking", "pk").values_list(picked, flat=True):
+        ranks.setdefault(pk, len(ranks))
     in_category = get_model("catalogue", "ProductCategory").objects.filter(
         category__in=product.categories.all()
     )
-    picked = product.recommended_products.values("pk")
-    return products.filter(Q(pk__in=in_category.values("product")) | Q(pk__in=picked))
+    similar = products.filter(Q(pk__in=in_category.values("product")) | Q(pk__in=ranks))
+    if not ranks:
+        return similar
+    place = Case(*(When(pk=pk, then=rank) for pk, rank in ranks.items()), default=len(ranks))
+    return similar.order_by(place, "-date_created")
 
 
 def parent_product(product: Any) -> Any:
@@ -42,4 +86,5 @@ def parent_product(product: Any) -> Any:
 def order_history(recommender: str) -> QuerySet[Any]:
     key = conf.get("RECENCY_PRODUCT_KEY")
     lines: QuerySet[Any] = get_model("order", "Line").objects.order_by()
+    lines = lines.exclude(status__icontains=CANCELLED).exclude(order__status__icontains=CANCELLED)
     return lines.values_list("order_id", Coalesce(f"product__parent__{key}", f"product__{key}"))

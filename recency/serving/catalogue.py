@@ -1,6 +1,6 @@
 """The host's products: their keys, and which of them may be shown."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -10,8 +10,12 @@ from django.http import HttpRequest
 
 from recency import conf
 from recency.files.keys import checked_key
+from recency.serving import variants
+from recency.storage.database import chunks
 
 Products = QuerySet[Any]
+
+_KEYS_A_QUERY = 5000
 
 
 def is_configured() -> bool:
@@ -30,13 +34,60 @@ def own_key(product: Model) -> str:
 
 
 def key_of(product: object) -> str:
-    """The key that a product, or a variant of it, is known by. Anything else is taken as a key."""
-    if not isinstance(product, Model):
-        return "" if product is None else checked_key("key", str(product))
-    if not isinstance(product, conf.product_model()._meta.concrete_model or ()):
-        raise TypeError(f"Expected a product or its key, and got a {product._meta.label}.")
-    parent_of = conf.hook("RECENCY_PARENT_PRODUCT")
-    return checked_key("key", own_key((parent_of and parent_of(product)) or product))
+    """The key that a product is known by. For several, ``canonical_keys`` saves queries."""
+    return canonical_keys([product])[0]
+
+
+def canonical_keys(products_or_keys: Iterable[object]) -> list[str]:
+    """The product's own key for each product, variant, line or key, in the same order.
+
+    An unknown key stays as it is, and None gives the empty key. A shop without variants makes no
+    query, unless a key is spelt in another way than its product's.
+    """
+    given = [_object_or_key(one) for one in products_or_keys]
+    objects = [one for one in given if not isinstance(one, str)]
+    doubtful = {one for one in given if isinstance(one, str) and one}
+    if doubtful and not is_configured():
+        doubtful = set()
+    elif doubtful and not has_variants():
+        values = _values(key_field(), doubtful)
+        doubtful = {key for key, value in values.items() if str(value) != key}
+    own = own_keys(doubtful) if doubtful else {}
+    of_objects = iter(_keys_of(objects) if objects else ())
+    return [own.get(one, one) if isinstance(one, str) else next(of_objects) for one in given]
+
+
+def _object_or_key(one: object) -> Model | str:
+    if not isinstance(one, Model | str):  # A cart that is kept in the session has plain lines.
+        one = one["product"] if isinstance(one, Mapping) else getattr(one, "product", one)
+    if isinstance(one, Model):
+        return one
+    return "" if one is None else checked_key("key", str(one))
+
+
+def _keys_of(objects: list[Model]) -> list[str]:
+    held = [_held_key(one) for one in objects]
+    others = [one for one, key in zip(objects, held, strict=True) if key is None]
+    found = (own_key(product) if product else "" for product in variants.products_of(others))
+    return [checked_key("key", next(found) if key is None else key) for key in held]
+
+
+def _held_key(one: Model) -> str | None:
+    """The product's key, where an object holds it itself and nothing need be fetched."""
+    if conf.get("RECENCY_PARENT_PRODUCT"):
+        return None
+    model: Any = conf.product_model()
+    if variants.is_product(model, one._meta.model):
+        return own_key(one)
+    path = variants.links_to(model, one._meta.model)
+    if len(path) != 1 or path[0].target_field != key_field():
+        return None
+    value = getattr(one, path[0].attname)
+    return "" if value is None else str(value)
+
+
+def has_variants() -> bool:
+    return bool(conf.get("RECENCY_PARENT_PRODUCT") or variants.variant_key_field())
 
 
 def all_products() -> Products:
@@ -49,16 +100,9 @@ def visible_products(request: HttpRequest | None) -> Products:
 
 
 def by_key(products: Products, keys: Iterable[str]) -> dict[str, Model]:
-    """In one query. Keys that no product could have, as an imported log may hold, find nothing."""
+    """Under their own keys, in one query. A variant's key must pass ``canonical_keys`` first."""
     field = key_field()
-    target = field.target_field if field.is_relation else field  # type: ignore[attr-defined]
-    values: list[object] = []
-    for key in keys:
-        with suppress(ValidationError):
-            value = target.to_python(key)
-            if not isinstance(target, IntegerField) or abs(value) < 2**63:
-                values.append(value)
-    if not values:
+    if not (values := list(_values(field, keys).values())):
         return {}
     found = products.filter(**{f"{field.name}__in": values}).order_by()
     return {own_key(product): product for product in found}
@@ -66,7 +110,43 @@ def by_key(products: Products, keys: Iterable[str]) -> dict[str, Model]:
 
 def own_keys(keys: Iterable[str]) -> dict[str, str]:
     """For each key that names a product or a variant, the key that the product is known by."""
-    return {key: key_of(product) for key, product in by_key(all_products(), keys).items()}
+    found = named_by(keys)
+    own = _keys_of(list(found.values())) if found else []
+    return {key: product for key, product in zip(found, own, strict=True) if product}
+
+
+def named_by(keys: Iterable[str]) -> dict[str, Model]:
+    """The product, or else the variant, that each key names, however the key is spelt."""
+    keys, products = set(keys), all_products()
+    model: Any = products.model
+    if conf.get("RECENCY_PARENT_PRODUCT") and (links := variants.parent_links(model)):
+        products = products.defer(None).select_related(*(link.name for link in links))
+    found = _looked_up(products, key_field(), keys)
+    if (rest := keys - found.keys()) and (field := variants.variant_key_field()):
+        found |= _looked_up(field.model._default_manager.all(), field, rest)
+    return found
+
+
+def _looked_up(rows: Products, field: Any, keys: Iterable[str]) -> dict[str, Model]:
+    values = _values(field, keys)
+    found = {
+        str(getattr(row, field.attname)): row
+        for some in chunks(values.values(), _KEYS_A_QUERY)
+        for row in rows.filter(**{f"{field.name}__in": some}).order_by()
+    }
+    return {key: found[str(value)] for key, value in values.items() if str(value) in found}
+
+
+def _values(field: Any, keys: Iterable[str]) -> dict[str, object]:
+    """Leaves out the keys that no product could have, as an imported log may hold."""
+    target = field.target_field if field.is_relation else field
+    values = {}
+    for key in keys:
+        with suppress(ValidationError):
+            value = target.to_python(key)
+            if not isinstance(target, IntegerField) or abs(value) < 2**63:
+                values[key] = value
+    return values
 
 
 def similar_products(anchor: Model | str, visible: Products) -> Products | None:

@@ -23,3 +23,60 @@ class OrderLine(models.Model):
 
     def __str__(self):
         return f"{self.order}: {self.product}"
+
+
+# A second shop, whose pictures, prices and variants are in models of their own.
+
+
+class Department(models.Model):
+    name = models.CharField(max_length=50)
+    parent = models.ForeignKey("self", models.CASCADE, null=True)
+
+    def __str__(self):
+        return f"{self.parent} > {self.name}" if self.parent else self.name
+
+
+class Garment(models.Model):  # noqa: DJ008 (its name must be guessed)
+    title = models.CharField(max_length=200)
+    code = models.CharField(max_length=50, unique=True, default=uuid4)
+    department = models.ForeignKey(Department, models.CASCADE, null=True)
+    parent = models.ForeignKey("self", models.CASCADE, null=True)
+    summary = models.TextField(blank=True)
+    is_active = models.BooleanField(default=True)
+
+    def get_absolute_url(self):
+        return f"/garments/{self.pk}/"
+
+
+class GarmentPhoto(models.Model):
+    garment = models.ForeignKey(Garment, models.CASCADE, related_name="photos")
+    file = models.FileField(blank=True)
+    is_main = models.BooleanField(default=False)
+
+    def __str__(self):
+        return self.file.name
+
+
+class GarmentVariant(models.Model):
+    garment = models.ForeignKey(Garment, models.CASCADE, related_name="variants")
+    sku = models.CharField(max_length=50, unique=True)
+    price = models.DecimalField(max_digits=8, decimal_places=2, null=True)
+    quantity = models.IntegerField(default=40, help_text="In stock.")
+
+    def __str__(self):
+        return self.sku
+
+
+class GarmentOrder(models.Model):
+    def __str__(self):
+        return f"Order {self.pk}"
+
+
+class GarmentLine(models.Model):
+    order = models.ForeignKey(GarmentOrder, models.CASCADE, related_name="lines")
+    variant = models.ForeignKey(GarmentVariant, models.CASCADE)
+    quantity = models.IntegerField(default=1)
+    unit_price = models.DecimalField(max_digits=8, decimal_places=2, null=True)
+
+    def __str__(self):
+        return f"{self.quantity} of {self.variant}"
