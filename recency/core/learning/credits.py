@@ -7,11 +7,17 @@ import numpy as np
 from recency.core.jit import compiled
 from recency.core.learning.plan import Plan
 from recency.core.log.events import NONE
-from recency.core.values import Flags, Ints, Longs
+from recency.core.values import Bytes, Flags, Ints, Longs
 
-SLOTS = 8
-"""A credit is ``move * SLOTS + slot``. The slot is a column of the move's sources, whose list
-gains the item; past the last column it counts again, and the item's list gains the source."""
+
+class Credits(NamedTuple):
+    """Anchor ``a`` has the credits from ``starts[a]`` to ``starts[a + 1]``, in order of time."""
+
+    starts: Longs
+    move: Ints
+    distance: Bytes
+    """How many steps before the move the visitor was at the anchor. It is negative for the
+    reverse credit, where the move led to the anchor, from an item so many steps before."""
 
 
 class Groups(NamedTuple):
@@ -22,8 +28,7 @@ class Groups(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    credits: Groups
-    """By anchor: the credits of its own list."""
+    credits: Credits
     clicks: Groups
     """By item: the moves to it, which Algorithm 3 repeats in each list that holds it."""
     related: Groups
@@ -34,7 +39,7 @@ class Schedule(NamedTuple):
         """``related`` has the anchor and the item of baseline entries, if Remark 4 applies."""
         spreading = np.flatnonzero(plan.sources[:, 0] != NONE) if plan.rule.spread else _NO_MOVES
         return cls(
-            Groups(*_credits(plan.item, plan.sources, item_count)),
+            Credits(*_credits(plan.item, plan.sources, item_count)),
             _group(plan.item[spreading], spreading, item_count),
             _group(related[1], related[0].astype(np.int64), item_count),
         )
@@ -58,27 +63,22 @@ def _group(keys: Ints, members: Longs, count: int) -> Groups:
 
 
 @compiled
-def _credits(items: Ints, sources: Ints, item_count: int) -> tuple[Longs, Longs]:
+def _credits(items: Ints, sources: Ints, item_count: int) -> tuple[Longs, Ints, Bytes]:
     """A counting sort of the credits by the anchor that receives them."""
-    moves, depth = sources.shape
-    backwards = depth > 1
+    both_ways = sources.shape[1] > 1
     starts = np.zeros(item_count + 1, np.int64)
-    for move in range(moves):
-        for slot in range(depth):
-            if sources[move, slot] != NONE:
-                starts[sources[move, slot] + 1] += 1
-                if backwards:
-                    starts[items[move] + 1] += 1
+    for (move, _), source in np.ndenumerate(sources):
+        if source != NONE:
+            starts[source + 1] += 1
+            starts[items[move] + 1] += both_ways
     starts = np.cumsum(starts)
     free = starts.copy()
-    credits = np.empty(starts[-1], np.int64)
-    for move in range(moves):
-        for slot in range(depth):
-            source = sources[move, slot]
-            if source != NONE:
-                credits[free[source]] = move * SLOTS + slot
-                free[source] += 1
-                if backwards:
-                    credits[free[items[move]]] = move * SLOTS + depth + slot
-                    free[items[move]] += 1
-    return starts, credits
+    moves, distances = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.int8)
+    for (move, column), source in np.ndenumerate(sources):
+        if source != NONE:
+            moves[free[source]], distances[free[source]] = move, column + 1
+            free[source] += 1
+            if both_ways:
+                moves[free[items[move]]], distances[free[items[move]]] = move, -(column + 1)
+                free[items[move]] += 1
+    return starts, moves, distances

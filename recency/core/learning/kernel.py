@@ -1,186 +1,161 @@
-"""The update kernel: Algorithms 2 and 3. Runs, the plugin, the replay and the simulations use it.
+"""The update kernel: Algorithms 1 to 3. Runs, the plugin, the replay and the simulations use it.
 
 It finishes one list before it starts the next. That keeps the list in the processor's cache, and
 gives the same result however the lists are shared out among workers.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from recency.core.jit import allow_in_compiled, compiled, prefetch
-from recency.core.learning.credits import SLOTS, Schedule
-from recency.core.learning.plan import Plan, Rule
+from recency.core.jit import allow_in_compiled, compiled
+from recency.core.learning.credits import Schedule
+from recency.core.learning.echoes import Bookmarks, next_echo, note_related
+from recency.core.learning.plan import NO_TREND, REVERSE_WEIGHT, Plan, Rule
+from recency.core.lists import update
 from recency.core.lists.table import Lists, Table
-from recency.core.lists.update import (
-    FORGETTING,
-    bottom_alpha,
-    click,
-    faded_evidence,
-    find,
-    max_entropy_alpha,
-    next_surprise,
-    prune,
-)
 from recency.core.log.events import NONE
-from recency.core.values import Flags, Floats, Ints, Longs
+from recency.core.values import Flags, Longs
 
-REVERSE_WEIGHT = 0.2
-"""A move from A to B says this much about B's list, as a share of what it says about A's."""
 
-_AHEAD = 8
-_NEVER = 2**62
-_NOT_DIRECT = -1.0
+class Click(NamedTuple):
+    """What one list hears of a move."""
 
-# A list in the making: its length, the time of its last click, its evidence and its surprise.
-State = tuple[int, int, float, float]
+    item: int
+    at: int
+    weight: float
+    """1 for a click on the list's own shelf."""
+    grade: int
+    """Which of Algorithm 4's alphas applies."""
+    trending: float
 
 
 @compiled
 def apply_plan(
     table: Table, baseline: Lists, rows: Longs, anchors: Longs, plan: Plan, schedule: Schedule
 ) -> tuple[Flags, int]:
-    """Algorithm 2 for the lists of ``anchors``, which lie in ``rows`` of both tables.
+    """Apply a run's moves to the lists of ``anchors``, which lie in ``rows`` of both tables.
 
     Returns which of the lists changed, and how many clicks were on items new to their list.
     """
-    rule, depth = plan.rule, plan.sources.shape[1]
-    starts, credits = schedule.credits
-    changed = np.zeros(len(rows), np.bool_)
-    newcomers = 0
-    # For Algorithm 3: by item, whose list last looked at its clicks, and how far it got; and by
-    # anchor, the last list that it was found related to.
-    scratch = np.full((3, len(starts) if rule.spread else 0), NONE, np.int64)
+    changed, newcomers = np.zeros(len(rows), np.bool_), 0
+    unset = np.full(len(schedule.clicks.starts) if plan.rule.spread else 0, NONE, np.int64)
+    bookmarks = Bookmarks(unset, unset.copy(), unset.copy())
     for index in range(len(rows)):
         row, anchor = rows[index], anchors[index]
-        items, p = table.lists.items[row], table.lists.p[row]
-        length = int(table.lists.length[row])
-        if length == 0 and not rule.adaptive:
-            length = _start_from(baseline, row, items, p, rule.epsilon)
-        state = length, table.clicked_at[row], table.evidence[row], table.surprise[row]
-        if rule.spread:
-            related = schedule.related
-            scratch[2][related.members[related.starts[anchor] : related.starts[anchor + 1]]] = (
-                anchor
-            )
-
-        own, done = starts[anchor], NONE
-        while True:
-            move = credits[own] // SLOTS if own < starts[anchor + 1] else _NEVER
-            echo = _NEVER
-            if rule.spread:
-                echo = _next_echo(items, state[0], anchor, done, plan, schedule, scratch)
-            if echo < move:
-                move, item, weight, trending = echo, plan.item[echo], rule.spread, _NOT_DIRECT
-                grade, direct = plan.grade[move], False
-            elif move == _NEVER:
-                break
-            else:
-                slot = credits[own] % SLOTS
-                own += 1
-                # A list's moves lie all over the plan, and waiting for each took most of the time.
-                _prefetch_move(plan, credits[min(own + _AHEAD, len(credits) - 1)] // SLOTS)
-                item, weight, grade = plan.item[move], 1 / (slot % depth + 1), plan.grade[move]
-                if slot >= depth:
-                    item, weight = plan.sources[move, slot - depth], weight * REVERSE_WEIGHT
-                    grade = np.int8(0)
-                direct = slot == 0
-                trending = plan.trending[move] if direct and rule.adaptive else _NOT_DIRECT
-            place = find(items, state[0], item)
-            newcomers += direct and place == state[0]
-            state = _learn(
-                items, p, state, item, place, plan.at[move], weight, grade, trending, rule
-            )
-            done, changed[index] = move, True
-
-        if changed[index]:
-            table.lists.length[row], table.clicked_at[row] = state[0], state[1]
-            table.evidence[row], table.surprise[row] = state[2], state[3]
+        length = table.lists.length[row]
+        if length == 0 and not plan.rule.adaptive:
+            _start_from(baseline, table.lists, row, plan.rule.epsilon)
+        if plan.rule.spread:
+            note_related(anchor, schedule, bookmarks)
+        changed[index], new = algorithm_2(table, row, anchor, plan, schedule, bookmarks)
+        newcomers += new
+        if not changed[index]:
+            table.lists.length[row] = length  # A list is not learned until its first click.
     return changed, newcomers
 
 
-def _prefetch_move(plan: Plan, move: int) -> None:
-    prefetch(plan.at, move)
-    prefetch(plan.item, move)
-    prefetch(plan.grade, move)
-    if plan.rule.adaptive:
-        prefetch(plan.trending, move)
-        prefetch(plan.sources, move * plan.sources.shape[1])
+def algorithm_1(table: Table, row: int, click: Click, rule: Rule) -> bool:
+    """One click on one list. Returns whether the item was new to it."""
+    items, p, length = table.lists.items[row], table.lists.p[row], table.lists.length[row]
+    place = update.find(items, length, click.item)
+    if rule.adaptive:  # Beyond the paper: one alpha for all three cases.
+        alpha = _adaptive_alpha(table, row, click, p[place] if place < length else 0.0, rule)
+    elif place < length:  # Case 1: the item is in the list.
+        alpha = 1 - click.weight * (1 - rule.alphas[click.grade])
+    elif length == 0:  # Case 2: the list is empty.
+        alpha = 0.0
+    elif rule.bottom:  # Case 3: the item is new, and enters at the bottom,
+        alpha = update.bottom_alpha(p, length)
+    else:  # or by Corollary 1.
+        alpha = update.max_entropy_alpha(p, length, place)
+    # P -> alpha P + (1 - alpha) delta, and then case 4: what is below epsilon leaves.
+    table.lists.length[row] = update.click(items, p, length, click.item, place, alpha, rule.epsilon)
+    table.clicked_at[row] = max(click.at, table.clicked_at[row])
+    if not rule.adaptive:  # The evidence is kept up, for a switch to the adaptive rule.
+        table.evidence[row] = min(table.evidence[row], rule.memory) + click.weight
+    return bool(place == length)
 
 
-def _start_from(baseline: Lists, row: int, items: Ints, p: Floats, epsilon: float) -> int:
-    length = baseline.length[row]
-    for place in range(length):
-        items[place], p[place] = baseline.items[row, place], baseline.p[row, place]
-    return prune(p, length, epsilon)
+def algorithm_2(
+    table: Table, row: int, anchor: int, plan: Plan, schedule: Schedule, bookmarks: Bookmarks
+) -> tuple[bool, int]:
+    """Algorithm 1 for each of a list's new clicks, in order of time.
+
+    Returns whether the list changed, and how many of its own clicks were on items new to it.
+    """
+    credits, last, newcomers = schedule.credits, NONE, 0
+    for credit in range(credits.starts[anchor], credits.starts[anchor + 1]):
+        move, distance = credits.move[credit], credits.distance[credit]
+        if plan.rule.spread:
+            algorithm_3(table, row, anchor, (last, move), plan, schedule, bookmarks)
+        new = algorithm_1(table, row, _click_of(plan, move, distance), plan.rule)
+        newcomers += new and distance == 1
+        last = move
+    if plan.rule.spread:
+        last = algorithm_3(table, row, anchor, (last, len(plan.at)), plan, schedule, bookmarks)
+    return last != NONE, newcomers
 
 
-def _learn(
-    items: Ints,
-    p: Floats,
-    state: State,
-    item: int,
-    place: int,
-    at: int,
-    weight: float,
-    grade: int,
-    trending: float,
-    rule: Rule,
-) -> State:
-    """Choose the alpha for one click, and apply it."""
-    length, clicked_at, evidence, surprise = state
-    if rule.adaptive:
-        evidence = faded_evidence(evidence, at - clicked_at, rule.period, rule.memory)
-        if trending != _NOT_DIRECT and length > 0:
-            surprise = next_surprise(surprise, p[place] if place < length else 0.0, trending)
-            evidence *= 1 - FORGETTING * surprise**2
-        weight *= rule.weights[grade]
-        alpha = evidence / (evidence + weight)
-    else:
-        evidence = min(evidence, rule.memory)  # Kept up, for a switch to the adaptive rule.
-        if place < length:
-            alpha = 1 - weight * (1 - rule.alphas[grade])
-        elif length == 0:
-            alpha = 0.0
-        elif rule.bottom:
-            alpha = bottom_alpha(p, length)
-        else:
-            alpha = max_entropy_alpha(p, length, place)
-    length = click(items, p, length, item, place, alpha, rule.epsilon)
-    return length, max(at, clicked_at), evidence + weight, surprise
-
-
-def _next_echo(
-    items: Ints, length: int, anchor: int, done: int, plan: Plan, schedule: Schedule, scratch: Longs
+def algorithm_3(
+    table: Table,
+    row: int,
+    anchor: int,
+    between: tuple[int, int],
+    plan: Plan,
+    schedule: Schedule,
+    bookmarks: Bookmarks,
 ) -> int:
-    """Algorithm 3: the first move after ``done`` to an item that this list holds."""
-    starts, moves = schedule.clicks
-    first = _NEVER
-    for place in range(length):
-        item = items[place]
-        if item >= len(starts) - 1:
-            continue  # First met while loading the lists, so nobody clicked it.
-        cursor = scratch[1, item] if scratch[0, item] == anchor else starts[item]
-        while cursor < starts[item + 1]:
-            move = moves[cursor]
-            if move > done and (
-                not plan.rule.related_only or scratch[2, plan.sources[move, 0]] == anchor
-            ):
-                first = min(first, move)
-                break
-            cursor += 1
-        scratch[0, item], scratch[1, item] = anchor, cursor
-    return first
+    """Algorithm 1 for each click under another anchor on an item that this list holds.
+
+    Takes the clicks ``between`` two moves, and returns the last move that the list has heard of.
+    """
+    last, end = between
+    while True:
+        held = table.lists.items[row, : table.lists.length[row]]
+        move = next_echo(held, anchor, last, plan, schedule, bookmarks)
+        if move >= end:
+            return last
+        click = Click(plan.item[move], plan.at[move], plan.rule.spread, plan.grade[move], NO_TREND)
+        algorithm_1(table, row, click, plan.rule)
+        last = move
 
 
+def _click_of(plan: Plan, move: int, distance: int) -> Click:
+    at, weight = plan.at[move], 1 / abs(distance)
+    if distance < 0:
+        source = plan.sources[move, -distance - 1]
+        return Click(source, at, weight * REVERSE_WEIGHT, np.int8(0), NO_TREND)  # type: ignore[arg-type]
+    trending = plan.trending[move] if distance == 1 and plan.rule.adaptive else NO_TREND
+    return Click(plan.item[move], at, weight, plan.grade[move], trending)
+
+
+def _adaptive_alpha(table: Table, row: int, click: Click, own: float, rule: Rule) -> float:
+    """Weigh the click against the list's evidence, and add it. ``own`` is its item's ``p``."""
+    idle = click.at - table.clicked_at[row]
+    evidence = update.faded_evidence(table.evidence[row], idle, rule.period, rule.memory)
+    if click.trending != NO_TREND and table.lists.length[row] > 0:
+        table.surprise[row] = update.next_surprise(table.surprise[row], own, click.trending)
+        evidence *= 1 - update.FORGETTING * table.surprise[row] ** 2
+    weight = click.weight * rule.weights[click.grade]
+    table.evidence[row] = evidence + weight
+    return evidence / (evidence + weight)
+
+
+def _start_from(baseline: Lists, lists: Lists, row: int, epsilon: float) -> None:
+    for place in range(baseline.length[row]):
+        lists.items[row, place] = baseline.items[row, place]
+        lists.p[row, place] = baseline.p[row, place]
+    lists.length[row] = update.prune(lists.p[row], baseline.length[row], epsilon)
+
+
+allow_in_compiled(algorithm_1, algorithm_2, algorithm_3, _adaptive_alpha, _click_of, _start_from)
 allow_in_compiled(
-    _learn,
-    _next_echo,
-    _prefetch_move,
-    _start_from,
-    bottom_alpha,
-    click,
-    faded_evidence,
-    find,
-    max_entropy_alpha,
-    next_surprise,
-    prune,
+    update.bottom_alpha,
+    update.click,
+    update.faded_evidence,
+    update.find,
+    update.max_entropy_alpha,
+    update.next_surprise,
+    update.prune,
 )

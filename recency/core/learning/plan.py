@@ -17,6 +17,12 @@ from recency.core.values import Bytes, Flags, Floats, Ints, Kind, Longs
 ADAPTIVE_DEPTH = 3
 """How many of a visit's last items credit the next one."""
 
+REVERSE_WEIGHT = 0.2
+"""A move from A to B says this much about B's list, as a share of what it says about A's."""
+
+NO_TREND = -1.0
+"""In place of an item's share of the trend, for a click that says nothing of a list's surprise."""
+
 TREND_WINDOW = 1000
 """A list's surprise is measured against each item's share of this many latest clicks."""
 
@@ -93,7 +99,6 @@ class Planner:
         anchored: Flags = moves.anchor != NONE
         direct = slice(None) if anchored.all() else anchored  # A slice copies nothing.
         self.traffic.add(events, moves.at[direct], moves.anchor[direct], self.keys)
-        rates = self.traffic.rates()
 
         trending = np.zeros(len(moves.at) if tuning.adaptive else 0)
         if tuning.adaptive:
@@ -102,17 +107,27 @@ class Planner:
         latest = moves.item[direct] if tuning.organic else events.item
         self.trend = np.concatenate((self.trend, latest[-TREND_WINDOW:]))[-TREND_WINDOW:]
 
+        rule, grades = self.algorithm_4(events, tuning)
+        return Plan(moves.at, moves.item, moves.sources, grades[moves.item], trending, rule)
+
+    def algorithm_4(self, events: Events, tuning: Tuning) -> tuple[Rule, Bytes]:
+        """The run's three alphas, and for each item which of them a click on it uses."""
         grades = np.zeros(len(self.keys.names), np.int8)
+        # Step 1: keep up the lists of recently carted and recently bought items.
         if tuning.weigh_purchases:
             self.carted = self._recent(self.carted, events, Kind.CART)
             self.bought = self._recent(self.bought, events, Kind.PURCHASE)
+        # Step 2: an alpha for each kind of event, from its rate.
+        rates = self.traffic.rates()
+        rule = Rule.of(tuning, alphas(tuning, rates), click_weights(tuning, rates))
+        # Step 3: a click on such an item takes the alpha of its kind.
+        if tuning.weigh_purchases:
             grades[list(self.carted)] = 1
             grades[list(self.bought)] = 2
-        rule = Rule.of(tuning, alphas(tuning, rates), click_weights(tuning, rates))
-        return Plan(moves.at, moves.item, moves.sources, grades[moves.item], trending, rule)
+        return rule, grades
 
     def _recent(self, known: dict[int, int], events: Events, kind: Kind) -> dict[int, int]:
-        """Step 1 of Algorithm 4: the items with such an event in the trailing window."""
+        """The items with such an event in the trailing window."""
         since = self.traffic.last - WINDOW_DAYS * clock.DAY
         new = events.take((events.kind == kind) & (events.at >= since))
         recent = {item: at for item, at in known.items() if at >= since}

@@ -1,4 +1,4 @@
-"""One click on one list: Algorithm 1, Appendix 1 and the adaptive rule's choice of alpha.
+"""The arithmetic of one click on one list, for Algorithm 1, Appendix 1 and the adaptive rule.
 
 A list is the first ``length`` places of two arrays, ``items`` and ``p``, which have room for one
 more. It is kept in order, most probable first, and a tie goes to whichever got there first.
@@ -50,10 +50,9 @@ def find(items: Ints, length: int, item: int) -> int:
 def click(
     items: Ints, p: Floats, length: int, item: int, place: int, alpha: float, epsilon: float
 ) -> int:
-    """Algorithm 1, ``P -> alpha P + (1 - alpha) delta``. Returns the list's new length.
+    """``P -> alpha P + (1 - alpha) delta``. Returns the list's new length.
 
-    The first three cases differ only in their alpha: the rank reduction parameter for an item in
-    the list, 0 for an empty list, and the insertion's for a newcomer.
+    The first three cases of Algorithm 1 differ only in their alpha, and the fourth is ``prune``.
     """
     if place == length:
         p[place] = 0.0

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from recency.core.learning.credits import UNRELATED, Schedule
-from recency.core.learning.kernel import REVERSE_WEIGHT, apply_plan
-from recency.core.learning.plan import Plan
+from recency.core.learning.kernel import apply_plan
+from recency.core.learning.plan import REVERSE_WEIGHT, Plan
 from recency.core.lists.packing import Parts
 from recency.core.log.bulk_keys import BulkKeys
 from recency.core.values import Flags, Ints, Longs, OnProgress, ignore_progress

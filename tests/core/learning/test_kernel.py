@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from recency.core.learning.plan import ADAPTIVE_DEPTH
 from recency.core.lists.table import distances_to_similarities
 from recency.core.lists.tuning import Tuning
 from recency.core.lists.update import max_entropy_alpha
@@ -97,7 +98,7 @@ def test_agrees_with_the_adaptive_rule(spread, weigh):
             seconds = visit * 200 + step
             rows.append((seconds, f"v{visit}", item, "view", ""))
             if step:
-                moves.append((seconds / 86400, walk[:step][::-1][:3], item))
+                moves.append((seconds / 86400, walk[:step][::-1][:ADAPTIVE_DEPTH], item))
     rows.append((80_000, "buyer", items[0], "purchase", ""))
     tuning = Tuning(period_days=0.3, memory=30, epsilon=0.005, weigh_purchases=weigh, **spread)
     assert_same(
