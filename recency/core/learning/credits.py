@@ -1,11 +1,11 @@
 """Which moves each list must hear of."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
-from recency.core.jit import compiled
-from recency.core.learning.plan import Plan
+from recency.core.jit import allow_in_compiled, compiled
+from recency.core.learning.plan import REVERSE_WEIGHT, Plan
 from recency.core.log.events import NONE
 from recency.core.values import Bytes, Flags, Ints, Longs
 
@@ -18,6 +18,25 @@ class Credits(NamedTuple):
     distance: Bytes
     """How many steps before the move the visitor was at the anchor. It is negative for the
     reverse credit, where the move led to the anchor, from an item so many steps before."""
+
+
+class Click(NamedTuple):
+    """What one list hears of a move."""
+
+    move: int
+    item: int
+    at: int
+    weight: float
+    grade: int
+    """Which of Algorithm 4's alphas applies."""
+    direct: bool
+    """Whether the move went straight from the list's anchor to the item."""
+    trending: float
+
+
+CLICK = np.dtype(list(get_type_hints(Click).items()), align=True)
+Clicks = np.typing.NDArray[Any]
+"""An array of ``CLICK`` records, which compiled code reads as it does a ``Click``."""
 
 
 class Groups(NamedTuple):
@@ -60,6 +79,28 @@ UNRELATED = (_NO_MOVES, np.zeros(0, np.int32))
 def _group(keys: Ints, members: Longs, count: int) -> Groups:
     starts = np.concatenate(([0], np.cumsum(np.bincount(keys, minlength=count))))
     return Groups(starts, members[np.argsort(keys, kind="stable")])
+
+
+def gather_clicks(anchor: int, plan: Plan, credits: Credits, room: Clicks) -> int:
+    """Copies a list's clicks into ``room``, and returns how many there are.
+
+    They lie all over the plan. Here the processor fetches many at once, whereas between two updates
+    it would wait for each.
+    """
+    start, end = credits.starts[anchor], credits.starts[anchor + 1]
+    for credit in range(start, end):
+        move, distance, click = credits.move[credit], credits.distance[credit], room[credit - start]
+        click.move, click.at, click.direct = move, plan.at[move], distance == 1
+        click.item, click.weight, click.grade = plan.item[move], 1 / abs(distance), plan.grade[move]
+        if distance < 0:
+            click.item, click.grade = plan.sources[move, -distance - 1], 0
+            click.weight *= REVERSE_WEIGHT
+        if click.direct and plan.rule.adaptive:
+            click.trending = plan.trending[move]
+    return int(end - start)
+
+
+allow_in_compiled(gather_clicks)
 
 
 @compiled

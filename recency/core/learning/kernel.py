@@ -4,30 +4,16 @@ It finishes one list before it starts the next. That keeps the list in the proce
 gives the same result however the lists are shared out among workers.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from recency.core.jit import allow_in_compiled, compiled
-from recency.core.learning.credits import Schedule
+from recency.core.learning.credits import CLICK, Click, Clicks, Schedule, gather_clicks
 from recency.core.learning.echoes import Bookmarks, next_echo, note_related
-from recency.core.learning.plan import NO_TREND, REVERSE_WEIGHT, Plan, Rule
+from recency.core.learning.plan import Plan, Rule
 from recency.core.lists import update
 from recency.core.lists.table import Lists, Table
 from recency.core.log.events import NONE
 from recency.core.values import Flags, Longs
-
-
-class Click(NamedTuple):
-    """What one list hears of a move."""
-
-    item: int
-    at: int
-    weight: float
-    """1 for a click on the list's own shelf."""
-    grade: int
-    """Which of Algorithm 4's alphas applies."""
-    trending: float
 
 
 @compiled
@@ -41,6 +27,7 @@ def apply_plan(
     changed, newcomers = np.zeros(len(rows), np.bool_), 0
     unset = np.full(len(schedule.clicks.starts) if plan.rule.spread else 0, NONE, np.int64)
     bookmarks = Bookmarks(unset, unset.copy(), unset.copy())
+    room = np.empty(np.diff(schedule.credits.starts).max() if len(rows) else 0, CLICK)
     for index in range(len(rows)):
         row, anchor = rows[index], anchors[index]
         length = table.lists.length[row]
@@ -48,7 +35,8 @@ def apply_plan(
             _start_from(baseline, table.lists, row, plan.rule.epsilon)
         if plan.rule.spread:
             note_related(anchor, schedule, bookmarks)
-        changed[index], new = algorithm_2(table, row, anchor, plan, schedule, bookmarks)
+        clicks = room[: gather_clicks(anchor, plan, schedule.credits, room)]
+        changed[index], new = algorithm_2(table, row, anchor, clicks, plan, schedule, bookmarks)
         newcomers += new
         if not changed[index]:
             table.lists.length[row] = length  # A list is not learned until its first click.
@@ -78,20 +66,25 @@ def algorithm_1(table: Table, row: int, click: Click, rule: Rule) -> bool:
 
 
 def algorithm_2(
-    table: Table, row: int, anchor: int, plan: Plan, schedule: Schedule, bookmarks: Bookmarks
+    table: Table,
+    row: int,
+    anchor: int,
+    clicks: Clicks,
+    plan: Plan,
+    schedule: Schedule,
+    bookmarks: Bookmarks,
 ) -> tuple[bool, int]:
     """Algorithm 1 for each of a list's new clicks, in order of time.
 
     Returns whether the list changed, and how many of its own clicks were on items new to it.
     """
-    credits, last, newcomers = schedule.credits, NONE, 0
-    for credit in range(credits.starts[anchor], credits.starts[anchor + 1]):
-        move, distance = credits.move[credit], credits.distance[credit]
+    last, newcomers = NONE, 0
+    for click in clicks:
         if plan.rule.spread:
-            algorithm_3(table, row, anchor, (last, move), plan, schedule, bookmarks)
-        new = algorithm_1(table, row, _click_of(plan, move, distance), plan.rule)
-        newcomers += new and distance == 1
-        last = move
+            algorithm_3(table, row, anchor, (last, click.move), plan, schedule, bookmarks)
+        new = algorithm_1(table, row, click, plan.rule)
+        newcomers += new and click.direct
+        last = click.move
     if plan.rule.spread:
         last = algorithm_3(table, row, anchor, (last, len(plan.at)), plan, schedule, bookmarks)
     return last != NONE, newcomers
@@ -116,25 +109,17 @@ def algorithm_3(
         move = next_echo(held, anchor, last, plan, schedule, bookmarks)
         if move >= end:
             return last
-        click = Click(plan.item[move], plan.at[move], plan.rule.spread, plan.grade[move], NO_TREND)
-        algorithm_1(table, row, click, plan.rule)
+        item, at, grade = plan.item[move], plan.at[move], plan.grade[move]
+        echo = Click(move, item, at, plan.rule.spread, grade, False, 0.0)
+        algorithm_1(table, row, echo, plan.rule)
         last = move
-
-
-def _click_of(plan: Plan, move: int, distance: int) -> Click:
-    at, weight = plan.at[move], 1 / abs(distance)
-    if distance < 0:
-        source = plan.sources[move, -distance - 1]
-        return Click(source, at, weight * REVERSE_WEIGHT, np.int8(0), NO_TREND)  # type: ignore[arg-type]
-    trending = plan.trending[move] if distance == 1 and plan.rule.adaptive else NO_TREND
-    return Click(plan.item[move], at, weight, plan.grade[move], trending)
 
 
 def _adaptive_alpha(table: Table, row: int, click: Click, own: float, rule: Rule) -> float:
     """Weigh the click against the list's evidence, and add it. ``own`` is its item's ``p``."""
     idle = click.at - table.clicked_at[row]
     evidence = update.faded_evidence(table.evidence[row], idle, rule.period, rule.memory)
-    if click.trending != NO_TREND and table.lists.length[row] > 0:
+    if click.direct and table.lists.length[row] > 0:
         table.surprise[row] = update.next_surprise(table.surprise[row], own, click.trending)
         evidence *= 1 - update.FORGETTING * table.surprise[row] ** 2
     weight = click.weight * rule.weights[click.grade]
@@ -149,7 +134,7 @@ def _start_from(baseline: Lists, lists: Lists, row: int, epsilon: float) -> None
     lists.length[row] = update.prune(lists.p[row], baseline.length[row], epsilon)
 
 
-allow_in_compiled(algorithm_1, algorithm_2, algorithm_3, _adaptive_alpha, _click_of, _start_from)
+allow_in_compiled(algorithm_1, algorithm_2, algorithm_3, _adaptive_alpha, _start_from)
 allow_in_compiled(
     update.bottom_alpha,
     update.click,

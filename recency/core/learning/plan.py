@@ -20,9 +20,6 @@ ADAPTIVE_DEPTH = 3
 REVERSE_WEIGHT = 0.2
 """A move from A to B says this much about B's list, as a share of what it says about A's."""
 
-NO_TREND = -1.0
-"""In place of an item's share of the trend, for a click that says nothing of a list's surprise."""
-
 TREND_WINDOW = 1000
 """A list's surprise is measured against each item's share of this many latest clicks."""
 

@@ -3,14 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from recency.core.jit import compiled, prefetch
+from recency.core.jit import compiled
 from recency.core.log.events import Keys
 from recency.core.values import Ints, Longs
 
 Text = NDArray[np.uint8]
 
 _FREE = -1
-_AHEAD = 8
 
 
 class BulkKeys(Keys):
@@ -66,10 +65,6 @@ def _enter(
     starts, homes = _homes(keys, count, mask)
     entries = np.empty(count, np.int32)
     for index in range(count):
-        if index + 3 * _AHEAD < count:  # A lookup is three reads, each waiting for the one before.
-            prefetch(slots, homes[index + 3 * _AHEAD])
-            prefetch(ends, slots[homes[index + 2 * _AHEAD]])
-            prefetch(text, ends[max(slots[homes[index + _AHEAD]], 0)])
         start, slot = starts[index], homes[index]
         size = starts[index + 1] - start
         while slots[slot] != _FREE:

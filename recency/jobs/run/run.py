@@ -1,10 +1,14 @@
-"""Algorithm 2: apply each new event to the lists, exactly once."""
+"""The run, which applies each new event exactly once: read, plan, learn, commit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from typing import NamedTuple
 
-from recency.core.learning.plan import Planner, moves_of
-from recency.core.log.moves import VISIT_GAP
+from recency.core.learning.plan import Plan, Planner, moves_of
+from recency.core.log.bulk_keys import BulkKeys
+from recency.core.log.events import Events
+from recency.core.log.moves import VISIT_GAP, Moves
 from recency.core.ranking.trends import sightings
 from recency.core.values import OnProgress, ignore_progress, part_of
 from recency.jobs.run import shards
@@ -12,7 +16,7 @@ from recency.jobs.run.learning import Learning, note_plan, write_changes
 from recency.jobs.run.rebuild import repair
 from recency.jobs.run_records import recorded
 from recency.jobs.totals.tally import Tally
-from recency.models import Recommender, Run, Shard
+from recency.models import Progress, Recommender, Run, Shard
 from recency.models.recommender import DEFAULT
 from recency.reports.highlights import refresh_highlights
 from recency.storage import database
@@ -55,43 +59,66 @@ def _run(recommender: Recommender, shard_count: int, on_progress: OnProgress) ->
 
 def _attempt(record: Run, shard_count: int, damaged: list[str], on_progress: OnProgress) -> None:
     record.refresh_from_db()
-    recommender_id, tuning = record.recommender_id, record.recommender.tuning
-    progress = progress_of(recommender_id)
-    damaged += shards.apply_waiting(recommender_id)
+    progress = progress_of(record.recommender_id)
+    damaged += shards.apply_waiting(record.recommender_id)
 
-    log, before = Log(recommender_id, with_visitors=tuning.organic), Cursor.of(progress)
-    tally = Tally(recommender_id, log.items)
-    events, after, record.events_applied = log.pending(
-        before, tally.count_shelves, part_of(on_progress, 0, 0.5)
-    )
+    news = _read(record, progress, part_of(on_progress, 0, 0.5))
     if not record.events_applied:
-        progress_rows(recommender_id).filter(version=progress.version).update(**after.fields())
+        progress_rows(progress.pk).filter(version=progress.version).update(**news.after.fields())
         record.finish()
         return
-
-    planner = Planner.from_json(log.items, progress.traffic, progress.trend, progress.sales)
-    # Visits go on across runs, so organic moves need the applied events just before the new.
-    earlier = log.around(events, before, VISIT_GAP) if tuning.organic and progress.traffic else None
-    plan = planner.plan(events, moves_of(events, tuning, earlier), tuning)
-    trending = sightings(events)
-    del events
-    note_plan(record, plan)
-    tally.finish()
-    committed = commit(progress, **after.fields(), **planner.to_json())
-
+    plan, planner = _plan(record, progress, news)
     if shard_count > 1 and len(plan.at):
-        with spooled(shards.split(plan, log.items, shard_count)) as parts, committed:
-            tally.store()
-            add_to_trends(recommender_id, trending, log.items)
+        with (
+            spooled(shards.split(plan, news.keys, shard_count)) as parts,
+            _commit(progress, news, planner),
+        ):
             for work in parts:
                 database.insert(Shard, ["run_id", "work"], [(record.pk, work)], bulky=True)
             record.save()
         return
-    learning = Learning(recommender_id, plan, log.items)
-    with spooled(learning.changes(part_of(on_progress, 0.5, 0.9))) as changes, committed:
-        tally.store()
-        add_to_trends(recommender_id, trending, log.items)
+    learning = Learning(progress.pk, plan, news.keys)
+    with (
+        spooled(learning.changes(part_of(on_progress, 0.5, 0.9))) as changes,
+        _commit(progress, news, planner),
+    ):
         write_changes(record, changes)
         record.lists_changed, record.newcomers = learning.changed, learning.newcomers
         record.finish()
     damaged += learning.damaged
+
+
+class _News(NamedTuple):
+    events: Events
+    moves: Moves
+    sightings: Events
+    keys: BulkKeys
+    tally: Tally
+    after: Cursor
+
+
+def _read(record: Run, progress: Progress, on_progress: OnProgress) -> _News:
+    tuning, before = record.recommender.tuning, Cursor.of(progress)
+    log = Log(progress.pk, with_visitors=tuning.organic)
+    tally = Tally(progress.pk, log.items)
+    events, after, record.events_applied = log.pending(before, tally.count_shelves, on_progress)
+    tally.finish()
+    # Visits go on across runs, so organic moves need the applied events just before the new.
+    earlier = log.around(events, before, VISIT_GAP) if tuning.organic and progress.traffic else None
+    moves = moves_of(events, tuning, earlier)
+    return _News(events, moves, sightings(events), log.items, tally, after)
+
+
+def _plan(record: Run, progress: Progress, news: _News) -> tuple[Plan, Planner]:
+    planner = Planner.from_json(news.keys, progress.traffic, progress.trend, progress.sales)
+    plan = planner.plan(news.events, news.moves, record.recommender.tuning)
+    note_plan(record, plan)
+    return plan, planner
+
+
+@contextmanager
+def _commit(progress: Progress, news: _News, planner: Planner) -> Iterator[None]:
+    with commit(progress, **news.after.fields(), **planner.to_json()):
+        news.tally.store()
+        add_to_trends(progress.pk, news.sightings, news.keys)
+        yield
