@@ -3,7 +3,7 @@
 from recency.models.events import Event
 from recency.models.experiments import ArmTotal, Experiment, Participant
 from recency.models.jobs import Job
-from recency.models.lists import AnchorList, BaselineList
+from recency.models.lists import AnchorList, BaselineList, OrderList
 from recency.models.placements import Placement
 from recency.models.progress import Progress
 from recency.models.ranking import Trend
@@ -21,6 +21,7 @@ __all__ = [
     "Event",
     "Experiment",
     "Job",
+    "OrderList",
     "Overview",
     "Participant",
     "Placement",

@@ -44,3 +44,10 @@ class AnchorList(_StoredList):
 class BaselineList(_StoredList):
     class Meta(_StoredList.Meta):
         default_permissions = ()
+
+
+class OrderList(_StoredList):
+    """What is bought together with an anchor, learned from whole orders."""
+
+    class Meta(_StoredList.Meta):
+        default_permissions = ()
