@@ -1,59 +1,105 @@
-"""An A/B test's report, with its verdict in words."""
+"""An A/B test's report, with its verdicts in words."""
 
 from dataclasses import dataclass
 
-from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy as _
 
 from recency.core.experiments.assignment import Arm
+from recency.core.experiments.spending import Spending
 from recency.core.experiments.statistics import (
     ArmSums,
     Lift,
-    click_lift,
-    conversion_lift,
+    Measure,
+    Results,
     is_imbalanced,
+    lifts,
 )
 from recency.models import ArmTotal, Experiment
+from recency.storage import database
+
+_Shows = Experiment.Shows
+_IN_A_SENTENCE = {
+    _Shows.NOTHING: _("no shelf"),
+    _Shows.BASELINE: _("the baseline"),
+    _Shows.LISTS: _("the lists alone"),
+    _Shows.PERSONAL: _("the personal blend"),
+}
+_MORE = {
+    Measure.REVENUE: _("Visitors spend more with %(better)s than with %(worse)s."),
+    Measure.CONVERSION: _("More visitors buy with %(better)s than with %(worse)s."),
+    Measure.CLICKS: _("Shelves get more clicks with %(better)s than with %(worse)s."),
+}
+_UNSURE = {
+    Measure.REVENUE: _("There is no sure difference in what visitors spend."),
+    Measure.CONVERSION: _("There is no sure difference in how many buy."),
+    Measure.CLICKS: _("There is no sure difference in clicks."),
+}
 
 
 @dataclass(frozen=True)
 class Report:
-    baseline: ArmSums
-    learned: ArmSums
-    clicks: Lift | None
-    conversion: Lift | None
+    test: Experiment
+    control: Results
+    treatment: Results
+    lifts: dict[Measure, Lift | None]
+    """Of the test's own measures, money first."""
     imbalanced: bool
 
     @property
-    def verdict(self) -> str:
-        if self.imbalanced:
-            return _("No verdict: the assignment is unequal.")
-        if self.clicks is None:
-            return _("Too few visitors so far. Let the test run.")
-        return {
-            1: _("The learned lists get more clicks than the baseline."),
-            -1: _("The learned lists get fewer clicks than the baseline."),
-            0: _("No sure difference in clicks yet."),
-        }[self.clicks.sign]
+    def baseline(self) -> ArmSums:
+        return self.control.sums
 
     @property
-    def sales_verdict(self) -> str:
-        if self.imbalanced or self.clicks is None:
-            return ""
-        return {
-            1: _("More visitors buy with the learned lists."),
-            -1: _("Fewer visitors buy with the learned lists."),
-            0: _("There is no sure difference in how many buy."),
-        }[self.conversion.sign if self.conversion else 0]
+    def learned(self) -> ArmSums:
+        return self.treatment.sums
+
+    @property
+    def sign(self) -> int:
+        """Of the leading verdict: 1 for the treatment, -1 for the control, and 0 without one."""
+        signs = (lift.sign for lift in self.lifts.values() if lift and lift.sign)
+        return 0 if self.imbalanced else next(signs, 0)
+
+    @property
+    def verdicts(self) -> list[str]:
+        """A sentence for each measure that has enough to go on, the sure ones first."""
+        if self.imbalanced:
+            return [str(_("No verdict: the assignment is unequal."))]
+        signs = {measure: lift.sign for measure, lift in self.lifts.items() if lift}
+        if not signs and self.test.ended_at:
+            return [str(_("The test ended with too few visitors for a verdict."))]
+        if not signs:
+            return [str(_("Too few visitors so far. Let the test run."))]
+        sure = [self._sentence(measure, sign) for measure, sign in signs.items() if sign]
+        return sure + [str(_UNSURE[measure]) for measure, sign in signs.items() if not sign]
+
+    @property
+    def verdict(self) -> str:
+        return self.verdicts[0]
+
+    def _sentence(self, measure: Measure, sign: int) -> str:
+        worse, better = (self.test.control, self.test.treatment)[::sign]
+        names = {"better": _IN_A_SENTENCE[_Shows(better)], "worse": _IN_A_SENTENCE[_Shows(worse)]}
+        return _MORE[measure] % names
 
 
 def report_of(test: Experiment) -> Report:
-    rows = ArmTotal.objects.filter(experiment=test).values_list("arm", *ArmSums._fields)
-    arms = {arm: ArmSums(*sums) for arm, *sums in rows}
-    baseline, learned = (arms.get(arm, ArmSums()) for arm in Arm)
+    totals = ArmTotal.objects.using(database.alias()).filter(experiment=test.pk)
+    rows = totals.values_list("arm", "spending", *ArmSums._fields)
+    arms = {arm: Results(ArmSums(*sums), Spending(spending)) for arm, spending, *sums in rows}
+    control, treatment = (arms.get(arm, Results(ArmSums(), Spending())) for arm in Arm)
     return Report(
-        baseline,
-        learned,
-        click_lift(baseline, learned),
-        conversion_lift(baseline, learned),
-        is_imbalanced(baseline, learned, test.baseline_share),
+        test,
+        control,
+        treatment,
+        lifts(_measures_of(test), control, treatment),
+        is_imbalanced(control.sums, treatment.sums, test.baseline_share),
     )
+
+
+def _measures_of(test: Experiment) -> list[Measure]:
+    applies = {
+        Measure.REVENUE: test.measures_revenue,
+        Measure.CONVERSION: True,
+        Measure.CLICKS: _Shows.NOTHING not in (test.control, test.treatment),
+    }
+    return [measure for measure in Measure if applies[measure]]

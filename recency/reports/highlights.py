@@ -1,21 +1,25 @@
-"""The overview's rankings. They read a row per product and day, so a run works them out ahead."""
+"""The admin's slow questions, which a run answers ahead: rankings, and the shop's traffic."""
 
 from datetime import date, timedelta
-from heapq import nlargest, nsmallest
 from typing import Any
 
-from django.db.models import Q, Sum
+import numpy as np
+from django.db.models import BigIntegerField, Q, Sum
+from django.db.models.functions import Cast
 from django.utils import timezone
 
 from recency.core import clock
+from recency.core.values import Longs
 from recency.models import DailyItem
+from recency.reports.audience import measure_audience
 from recency.storage import database
 from recency.storage.commits import progress_rows
 
 DAYS = 7
 _LENGTH = 8
 _PAUSE = 55 * clock.MINUTE  # Under an hour, so that an hourly run never just misses it.
-_FEW = 300
+_FEW_PRODUCTS = 300
+_FEW_EVENTS = 2000
 
 
 def today() -> date:
@@ -36,10 +40,16 @@ def refresh_highlights(recommender_id: int) -> None:
     """
     known, day = _stored(recommender_id), today()
     new_day = known.get("day") != day.isoformat()
-    may_repeat = clock.now() - known.get("at", 0) > _PAUSE or known.get("products", 0) < _FEW
-    if new_day or (known.get("outdated") and may_repeat):
-        highlights = {"day": day.isoformat(), "at": clock.now(), **_rankings(recommender_id, day)}
-        progress_rows(recommender_id).update(highlights=highlights)
+    rested = clock.now() - known.get("at", 0) > _PAUSE
+    if not (
+        new_day or (known.get("outdated") and (rested or known.get("products", 0) < _FEW_PRODUCTS))
+    ):
+        return
+    audience = known.get("audience")
+    if new_day or not audience or audience["events"] < _FEW_EVENTS:
+        audience = measure_audience(recommender_id)
+    highlights = {"day": day.isoformat(), "at": clock.now(), "audience": audience}
+    progress_rows(recommender_id).update(highlights=highlights | _rankings(recommender_id, day))
 
 
 def _stored(recommender_id: int) -> dict[str, Any]:
@@ -47,31 +57,34 @@ def _stored(recommender_id: int) -> dict[str, Any]:
 
 
 def _rankings(recommender_id: int, day: date) -> dict[str, Any]:
+    def total(field: str, days: Q) -> Cast:
+        return Cast(Sum(field, filter=days, default=0), BigIntegerField())
+
     this_week = Q(day__gt=day - timedelta(DAYS))
     sums = (
         DailyItem.objects.filter(recommender=recommender_id, day__gt=day - timedelta(2 * DAYS))
         .values_list("item")
         .annotate(
-            own_clicks=Sum("clicks", filter=this_week, default=0),
-            own_impressions=Sum("impressions", filter=this_week, default=0),
-            times_shown=Sum("shown", filter=this_week, default=0),
-            now=Sum("clicked", filter=this_week, default=0),
-            before=Sum("clicked", filter=~this_week, default=0),
+            own_clicks=total("clicks", this_week),
+            own_impressions=total("impressions", this_week),
+            times_shown=total("shown", this_week),
+            now=total("clicked", this_week),
+            before=total("clicked", ~this_week),
         )
     )
-    rows = [(item, *map(int, numbers)) for item, *numbers in database.fetch(sums)]
-    anchors = [(item, clicks, seen) for item, clicks, seen, *_ in rows if clicks or seen]
+    table = np.array(database.fetch(sums), object).reshape(-1, 6)
+    items, (clicks, seen, shown, now, before) = table[:, 0], table[:, 1:].astype(np.int64).T
     # Today is not over, and traffic varies: a product moves only if its share of the clicks does.
-    scale = sum(row[4] for row in rows) / max(sum(row[5] for row in rows), 1) or 1
-    moves = [(item, now, round(before * scale)) for item, *_, now, before in rows]
+    before = np.rint(before * (now.sum() / max(before.sum(), 1) or 1)).astype(np.int64)
 
-    def gain(move: tuple[str, int, int]) -> int:
-        return move[1] - move[2]
+    def top(scores: Longs, first: Longs, second: Longs) -> list[tuple[str, int, int]]:
+        best = np.argsort(-scores, kind="stable")[:_LENGTH]
+        return [(items[n], int(first[n]), int(second[n])) for n in best if scores[n] > 0]
 
     return {
-        "products": len(rows),
-        "anchors": nlargest(_LENGTH, anchors, key=lambda anchor: anchor[1:]),
-        "risers": [move for move in nlargest(_LENGTH, moves, key=gain) if gain(move) > 0],
-        "fallers": [move for move in nsmallest(_LENGTH, moves, key=gain) if gain(move) < 0],
-        "shown": sum(row[3] > 0 for row in rows),
+        "products": len(items),
+        "anchors": top(clicks * (seen.max(initial=0) + 1) + seen, clicks, seen),
+        "risers": top(now - before, now, before),
+        "fallers": top(before - now, now, before),
+        "shown": int(np.count_nonzero(shown)),
     }

@@ -7,6 +7,16 @@ from math import ceil, log2
 _BANDS_PER_DOUBLING = 4
 _CAPPED_SHARE = 0.01
 _LEAST_CAPPED = 5
+_GREATEST_AMOUNT = 10**16
+"""A million million, in ten-thousandths. A purchase that is worth more is a mistake."""
+
+
+def amount_of(quantity: int | None, price: int | None) -> int | None:
+    """What a purchase came to. None without a price that can be believed."""
+    if price is None:
+        return None
+    amount = price * (1 if quantity is None else quantity)
+    return amount if 0 <= amount < _GREATEST_AMOUNT else None
 
 
 class Spending:

@@ -4,20 +4,30 @@ Intervals are confidence sequences from a normal mixture (Robbins, 1970): wider 
 and in return the chance that one *ever* misses the truth stays below its error rate.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from enum import StrEnum
 from math import exp, log, sqrt
 from typing import Any, NamedTuple
 
-ERROR_RATE = 0.025
-"""For each of the two measures, so that a false alarm on either stays below 5%."""
+from recency.core.experiments.spending import Spending, cap_of
+
+ERROR_RATE = 0.05
+"""The chance of any false verdict. A test's measures share it equally."""
 
 IMBALANCE_ERROR_RATE = 0.002
 
 LEAST_SUCCESSES = 20
-"""Visitors per arm who clicked, or bought, before the normal approximation is trusted."""
+"""Visitors per arm who clicked, bought or paid, before the normal approximation is trusted."""
 
 _TYPICAL_LIFT = 0.1
 """The intervals are at their tightest for lifts of about this size, and valid for any."""
+
+
+class Measure(StrEnum):
+    REVENUE = "revenue"
+    CONVERSION = "conversion"
+    CLICKS = "clicks"
 
 
 class ArmSums(NamedTuple):
@@ -55,7 +65,7 @@ def visitor_sums(impressions: Any, clicks: Any, bought: Any) -> ArmSums:
 
 @dataclass(frozen=True)
 class Lift:
-    """Of the learned lists over the baseline: 0.1 is a tenth more."""
+    """Of the treatment over the control: 0.1 is a tenth more."""
 
     value: float
     low: float
@@ -67,24 +77,55 @@ class Lift:
         return (self.low > 0) - (self.high < 0)
 
 
-def click_lift(baseline: ArmSums, learned: ArmSums) -> Lift | None:
-    if any(arm.clickers < LEAST_SUCCESSES or not arm.impressions for arm in (baseline, learned)):
-        return None
+class Results(NamedTuple):
+    """All that is known of one arm."""
 
-    def variance(arm: ArmSums) -> float:
+    sums: ArmSums
+    spending: Spending
+
+
+class Estimate(NamedTuple):
+    """One arm's value of a measure."""
+
+    value: float
+    variance: float
+    """Of the value's logarithm."""
+
+
+def estimate(measure: Measure, arm: Results, cap: float) -> Estimate | None:
+    """None while there is too little to go on. No visitor's spending counts above ``cap``."""
+    sums, spending = arm
+    if measure == Measure.REVENUE and spending.payers >= LEAST_SUCCESSES:
+        total, squares = spending.capped(cap)
+        return Estimate(total / sums.visitors, squares / total**2 - 1 / sums.visitors)
+    if measure == Measure.CONVERSION and sums.buyers >= LEAST_SUCCESSES:
+        return Estimate(sums.conversion, 1 / sums.buyers - 1 / sums.visitors)
+    if measure == Measure.CLICKS and sums.clickers >= LEAST_SUCCESSES and sums.impressions:
         # The delta method over visitors, because one visitor's impressions are not independent.
-        rate = arm.click_rate
-        squares = arm.clicks_squared - 2 * rate * arm.clicks_by_impressions
-        return (squares + rate**2 * arm.impressions_squared) / arm.clicks**2
+        rate = sums.click_rate
+        squares = sums.clicks_squared - 2 * rate * sums.clicks_by_impressions
+        return Estimate(rate, (squares + rate**2 * sums.impressions_squared) / sums.clicks**2)
+    return None
 
-    return _lift(learned.click_rate / baseline.click_rate, variance(baseline) + variance(learned))
+
+def lifts(
+    measures: Collection[Measure], control: Results, treatment: Results
+) -> dict[Measure, Lift | None]:
+    """None for a measure on which it is too early to say."""
+    cap = cap_of(control.spending, treatment.spending)
+    found: dict[Measure, Lift | None] = dict.fromkeys(measures)
+    for measure in measures:
+        old, new = estimate(measure, control, cap), estimate(measure, treatment, cap)
+        if old and new:
+            ratio = new.value / old.value
+            margin = lift_margin(old.variance + new.variance, len(measures))
+            found[measure] = Lift(ratio - 1, ratio * exp(-margin) - 1, ratio * exp(margin) - 1)
+    return found
 
 
-def conversion_lift(baseline: ArmSums, learned: ArmSums) -> Lift | None:
-    if min(baseline.buyers, learned.buyers) < LEAST_SUCCESSES:
-        return None
-    variance = sum(1 / arm.buyers - 1 / arm.visitors for arm in (baseline, learned))
-    return _lift(learned.conversion / baseline.conversion, variance)
+def lift_margin(variance: float, measures: int) -> float:
+    """Half the width of the interval around a ratio's logarithm, in a test of so many measures."""
+    return _margin(max(variance, 1e-12), _TYPICAL_LIFT, ERROR_RATE / measures)
 
 
 def is_imbalanced(baseline: ArmSums, learned: ArmSums, baseline_share: float) -> bool:
@@ -95,11 +136,6 @@ def is_imbalanced(baseline: ArmSums, learned: ArmSums, baseline_share: float) ->
     variance = baseline_share * (1 - baseline_share) / visitors
     margin = _margin(variance, 0.05, IMBALANCE_ERROR_RATE)
     return abs(baseline.visitors / visitors - baseline_share) > margin
-
-
-def _lift(ratio: float, variance_of_log: float) -> Lift:
-    margin = _margin(max(variance_of_log, 1e-12), _TYPICAL_LIFT, ERROR_RATE)
-    return Lift(ratio - 1, ratio * exp(-margin) - 1, ratio * exp(margin) - 1)
 
 
 def _margin(variance: float, typical: float, error_rate: float) -> float:

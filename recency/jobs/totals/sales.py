@@ -7,6 +7,7 @@ from typing import NamedTuple
 from django.db.models import Q
 
 from recency.core import clock
+from recency.core.experiments.spending import amount_of
 from recency.core.values import Kind
 from recency.models.totals import RELATED
 from recency.storage import database
@@ -15,9 +16,6 @@ from recency.storage.log import Window
 
 ATTRIBUTION = 7 * clock.DAY
 """A cart or a purchase follows a shelf click on the same product for this long."""
-
-_GREATEST_AMOUNT = 10**16
-"""A million million, in ten-thousandths. A line that is worth more is a mistake."""
 
 
 class Sale(NamedTuple):
@@ -30,11 +28,7 @@ class Sale(NamedTuple):
 
     @property
     def amount(self) -> int | None:
-        """In ten-thousandths. None without a price that can be believed."""
-        if self.price is None:
-            return None
-        amount = self.price * (1 if self.quantity is None else self.quantity)
-        return amount if 0 <= amount < _GREATEST_AMOUNT else None
+        return amount_of(self.quantity, self.price)
 
 
 class Click(NamedTuple):

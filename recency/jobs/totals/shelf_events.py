@@ -5,14 +5,13 @@ A run may hold millions, so they are read and divided as whole columns.
 
 from collections.abc import Iterator
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from django.db.models import Q, TextField, Value
 from django.db.models.functions import Cast, Coalesce
+from numpy.typing import NDArray
 
-from recency.core.log.bulk_keys import BulkKeys
-from recency.core.log.events import NONE
 from recency.core.values import Flags, Ints, Kind, Longs
 from recency.jobs.totals.days import day_numbers
 from recency.models.totals import RELATED
@@ -41,45 +40,45 @@ def on_shelves(window: Window) -> Flags:
 
 def shelf_events(window: Window) -> Iterator[ShelfEvents]:
     """Without the empty places of an A/B arm that has no shelf."""
-    chosen = on_shelves(window)
-    if not chosen.any():
+    ids, events, position = window
+    if not on_shelves(window).any():
         return
-    events, position = window.events.take(chosen), window.position[chosen]
-    placements = BulkKeys([RELATED])
-    placement, shelf = _details(window.ids[chosen], placements)
-    seen = (events.kind == Kind.IMPRESSION) & (shelf != b"[]")
-    clicked = events.kind != Kind.IMPRESSION
+    rows, placements, shelves = _details(ids)
+    impression = events.kind == Kind.IMPRESSION
+    seen, clicked = impression & (shelves != b"[]")[rows], ~impression & (position > 0)
     days = day_numbers(events.at)
-    for day in np.unique(days).tolist():
-        for code, name in enumerate(placements.names):
-            here = (days == day) & (placement == code)
+    for name in set(placements.tolist()):
+        of_placement = (seen | clicked) & (placements == name)[rows]
+        for day in np.unique(days[of_placement]).tolist():
+            here = of_placement & (days == day)
             impressions, clicks = np.flatnonzero(here & seen), np.flatnonzero(here & clicked)
-            if len(impressions) or len(clicks):
-                yield ShelfEvents(
-                    date.fromordinal(day),
-                    name,
-                    events.anchor[impressions],
-                    shelf[impressions].tolist(),
-                    events.anchor[clicks],
-                    events.item[clicks],
-                    position[clicks],
-                )
+            yield ShelfEvents(
+                date.fromordinal(day),
+                name.decode() or RELATED,
+                events.anchor[impressions],
+                shelves[rows[impressions]].tolist(),
+                events.anchor[clicks],
+                events.item[clicks],
+                position[clicks],
+            )
 
 
-def _details(ids: Longs, placements: BulkKeys) -> tuple[Ints, np.typing.NDArray[np.object_]]:
-    """What a window does not hold: the code of each event's placement, and its shelf as JSON."""
-    placement = np.full(len(ids), placements[RELATED], np.int32)
-    shelf = np.full(len(ids), b"null", object)
-    rows = (
+def _details(ids: Longs) -> tuple[Longs, NDArray[Any], NDArray[Any]]:
+    """What a window does not hold: placements and shelves, and each event's row among them.
+
+    Row 0 is for the events that have neither.
+    """
+    described = (
         all_events()
         .filter(Q(shown__isnull=False) | ~Q(placement=""), pk__range=(ids.min(), ids.max()))
         .annotate(shelf=Coalesce(Cast("shown", TextField()), Value("null", TextField())))
     )
-    if columns := read_columns(rows, ["id"], ["placement", "shelf"]):
-        [found], [names, shelves] = columns
+    rows, placements, shelves = np.zeros(len(ids), np.int64), [b""], [b"null"]
+    if columns := read_columns(described, ["id"], ["placement", "shelf"]):
+        [found], [joined_placements, joined_shelves] = columns
+        placements += joined_placements.split(b"\0")
+        shelves += joined_shelves.split(b"\0")
         # The span may also hold events of other recommenders, and some that have committed since.
         _, ours, among_found = np.intersect1d(ids, found, assume_unique=True, return_indices=True)
-        codes = placements.encode_joined(names)[among_found]
-        placement[ours] = np.where(codes == NONE, placements[RELATED], codes)
-        shelf[ours] = np.array(shelves.split(b"\0"), object)[among_found]
-    return placement, shelf
+        rows[ours] = among_found + 1
+    return rows, np.array(placements, object), np.array(shelves, object)

@@ -1,7 +1,7 @@
 """Counts on their way into a table of totals."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import repeat
 from typing import Any
 
@@ -37,11 +37,17 @@ class Sums:
             wanted = ["id", self._key, *self._fields]
             old = database.select_in(self._model, wanted, self._key, map(str, keys), **same)
             ids, old_keys, *old_sums = list(zip(*old, strict=True)) or [()] * len(wanted)
-            columns = []
-            for field, stored in zip(self._fields, old_sums, strict=True):
-                sums = Counter(by_field.get(field))
-                sums.update(dict(zip(old_keys, stored, strict=True)))
-                columns.append([min(sums.get(key, 0), GREATEST) for key in keys])
+            columns = [
+                _column(keys, by_field.get(field, Counter()), zip(old_keys, stored, strict=True))
+                for field, stored in zip(self._fields, old_sums, strict=True)
+            ]
             database.delete_ids(self._model, ids)
             rows = zip(*map(repeat, same.values()), keys, *columns, strict=False)
             database.insert(self._model, [*same, self._key, *self._fields], rows)
+
+
+def _column(keys: list[Any], counts: Counter[Any], stored: Iterable[tuple[Any, int]]) -> list[int]:
+    for key, value in stored:
+        counts[key] += value
+    column = list(map(counts.get, keys, repeat(0)))
+    return column if max(column, default=0) <= GREATEST else [min(n, GREATEST) for n in column]

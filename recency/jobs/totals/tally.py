@@ -4,6 +4,8 @@ import json
 from collections import Counter, defaultdict
 from datetime import date
 
+import numpy as np
+
 from recency.core.log.events import NONE, Keys
 from recency.core.values import Ints, Kind
 from recency.jobs.totals.days import day_of
@@ -16,6 +18,7 @@ from recency.reports.highlights import outdate_highlights
 from recency.storage.log import Window
 
 _SHELVES_AT_ONCE = 100_000
+_CODES_AT_ONCE = 3_000_000
 
 
 class Tally:
@@ -32,8 +35,9 @@ class Tally:
         self.items = Sums(DailyItem, ["day"], "item", ["impressions", "clicks", "shown", "clicked"])
         self.sales = Sums(DailySales, [], "day", ["purchases", "unpriced", "revenue"])
         self.participation = Participation(recommender_id)
-        # The same shelf is shown again and again, so equal ones wait here to be parsed once.
+        # The same shelves and products recur, so they wait here to be parsed or named only once.
         self._shelves: dict[tuple[date, str], Counter[bytes]] = defaultdict(Counter)
+        self._codes: dict[tuple[date, str], list[Ints]] = defaultdict(list)
 
     def count_shelves(self, window: Window) -> None:
         """Counts one window's impressions, shelf clicks, carts and purchases."""
@@ -42,6 +46,8 @@ class Tally:
             self._count_clicks(events)
         if sum(map(len, self._shelves.values())) > _SHELVES_AT_ONCE:
             self._count_slots()
+        if sum(len(part) for parts in self._codes.values() for part in parts) > _CODES_AT_ONCE:
+            self._count_products()
         sales = sales_of(window)
         purchases = [sale for sale in sales if sale.kind == Kind.PURCHASE]
         self._count_credit(sales)
@@ -51,6 +57,7 @@ class Tally:
     def finish(self) -> None:
         """Counts what has waited for the last window."""
         self._count_slots()
+        self._count_products()
 
     def store(self) -> None:
         """Needs a transaction that has locked the progress row."""
@@ -63,28 +70,40 @@ class Tally:
     def _count_impressions(self, events: ShelfEvents) -> None:
         day, placement = events.day, events.placement
         self.totals.of("impressions", day, placement)[WHOLE_SHELF] += len(events.shelves)
-        self.items.of("impressions", day).update(self._names(events.seen_anchors))
         self._shelves[day, placement].update(events.shelves)
+        self._codes[day, "impressions"].append(events.seen_anchors)
+
+    def _count_clicks(self, events: ShelfEvents) -> None:
+        by_position = self.totals.of("clicks", events.day, events.placement)
+        by_position[WHOLE_SHELF] += len(events.click_positions)
+        positions, times = np.unique(events.click_positions, return_counts=True)
+        by_position.update(dict(zip(positions.tolist(), times.tolist(), strict=True)))
+        self._codes[events.day, "clicks"].append(events.click_anchors)
+        self._codes[events.day, "clicked"].append(events.click_items)
 
     def _count_slots(self) -> None:
         for (day, placement), shelves in self._shelves.items():
-            shown, lengths = self.items.of("shown", day), Counter[int]()
+            shown: dict[str, int] = defaultdict(int)
+            lengths: dict[int, int] = defaultdict(int)
             parsed = json.loads(b"[%b]" % b",".join(shelves), parse_int=str)
             for items, times in zip(parsed, shelves.values(), strict=True):
                 lengths[len(items or ())] += times
                 for item in items or ():
-                    shown[item] = shown.get(item, 0) + times
+                    shown[item] += times
+            self.items.of("shown", day).update(shown)
             by_position = self.totals.of("impressions", day, placement)
             for length, times in lengths.items():
                 by_position.update(dict.fromkeys(range(1, length + 1), times))
         self._shelves.clear()
 
-    def _count_clicks(self, events: ShelfEvents) -> None:
-        by_position = self.totals.of("clicks", events.day, events.placement)
-        by_position[WHOLE_SHELF] += len(events.click_positions)
-        by_position.update(events.click_positions.tolist())
-        self.items.of("clicks", events.day).update(self._names(events.click_anchors))
-        self.items.of("clicked", events.day).update(self._names(events.click_items))
+    def _count_products(self) -> None:
+        for (day, field), parts in self._codes.items():
+            codes = np.concatenate(parts)
+            # A shelf such as the trending one has no anchor.
+            codes, times = np.unique(codes[codes != NONE], return_counts=True)
+            counts = dict(zip(self.keys.decode(codes), times.tolist(), strict=True))
+            self.items.of(field, day).update(counts)
+        self._codes.clear()
 
     def _count_credit(self, sales: list[Sale]) -> None:
         for sale, click in credited(self.recommender_id, sales):
@@ -102,7 +121,3 @@ class Tally:
             self.sales.of("purchases")[day] += 1
             self.sales.of("unpriced")[day] += amount is None
             self.sales.of("revenue")[day] += amount or 0
-
-    def _names(self, codes: Ints) -> list[str]:
-        """A shelf such as the trending one has no anchor."""
-        return self.keys.decode(codes[codes != NONE])

@@ -99,7 +99,7 @@ def test_highlights(add):
 
 
 def test_many_products_are_ranked_at_most_hourly_and_only_after_a_change(add, monkeypatch):
-    monkeypatch.setattr("recency.reports.highlights._FEW", 1)
+    monkeypatch.setattr("recency.reports.highlights._FEW_PRODUCTS", 1)
 
     def top_after_a_run(minutes_later=0):
         known = Progress.objects.get().highlights

@@ -1,0 +1,63 @@
+"""The form that starts an A/B test."""
+
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from recency.models import Experiment, Placement
+
+
+def placement_label(name: str) -> str:
+    """A placement that is named after its kind goes by the kind's title."""
+    return str(dict(Placement.Kind.choices).get(name, name)) if name else gettext("All placements")
+
+
+def _placement_choices() -> list[tuple[str, str]]:
+    added = Placement.objects.order_by("name").values_list("name", flat=True)
+    names = dict.fromkeys(["", *Placement.Kind.values, *added])
+    return [(name, placement_label(name)) for name in names]
+
+
+class NewExperimentForm(forms.ModelForm):  # type: ignore[type-arg]
+    placement = forms.ChoiceField(
+        label=_("Placement"),
+        choices=_placement_choices,
+        required=False,
+        help_text=_("Shelves elsewhere stay the same for everybody."),
+    )
+
+    class Meta:
+        model = Experiment
+        fields = ["name", "recommender", "placement", "control", "treatment", "baseline_share"]
+        help_texts = {
+            "control": _(
+                "What you compare with. “No shelf” shows whether shelves earn anything at all. "
+                "The baseline is what the nightly fit finds, with no learning since."
+            ),
+            "treatment": _(
+                "What you hope is better. The lists alone are the same for every shopper; the "
+                "personal blend also follows what each one has looked at."
+            ),
+            "baseline_share": _(
+                "0.5 is an even split, which gives an answer soonest. It cannot change later."
+            ),
+        }
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["control"].required = self.fields["treatment"].required = False
+
+    def clean_control(self) -> str:
+        return str(self.cleaned_data["control"] or self.instance.control)
+
+    def clean_treatment(self) -> str:
+        return str(self.cleaned_data["treatment"] or self.instance.treatment)
+
+    def clean(self) -> None:
+        super().clean()
+        name, recommender = map(self.cleaned_data.get, ("placement", "recommender"))
+        is_added = name and name not in Placement.Kind.values
+        if is_added and recommender and not recommender.placements.filter(name=name).exists():
+            self.add_error("placement", _("This placement belongs to another recommender."))
