@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from decimal import Decimal
 from math import floor, log10
 from typing import Any
 from xml.etree.ElementTree import SubElement, fromstring, tostring
@@ -9,11 +10,11 @@ from xml.etree.ElementTree import SubElement, fromstring, tostring
 from django.utils.formats import date_format, number_format
 from django.utils.safestring import SafeString, mark_safe
 
-Series = Mapping[str, Sequence[float | None]]
+Series = Mapping[str, Sequence[float | Decimal | None]]
 
 
 def over_time(days: Sequence[date], series: Series, unit: str = "") -> SafeString:
-    labels = [date_format(day, "j M") for day in days]
+    labels = [date_format(day, "j M" if (days[-1] - days[0]).days < 366 else "M Y") for day in days]
     chart = _chart("Line", series, unit, show_dots=True, dots_size=2.5 if len(days) < 40 else 1)
     chart.x_labels = labels
     chart.x_labels_major_count, chart.show_minor_x_labels = min(len(days), 4), False
@@ -37,7 +38,8 @@ def curve(labels: Sequence[str], percents: Sequence[float], name: str) -> SafeSt
 def _chart(kind: str, series: Series, unit: str, **options: Any) -> Any:
     import pygal
 
-    top = max((value or 0 for values in series.values() for value in values), default=0) or 1
+    numbers = {name: [v if v is None else float(v) for v in own] for name, own in series.items()}
+    top = max((value or 0 for values in numbers.values() for value in values), default=0) or 1
     magnitude = 10 ** floor(log10(top / 4))
     step = next(magnitude * n for n in (1, 2, 5, 10) if magnitude * n * 4 >= top)
     step = step if unit else max(step, 1)  # Counts have no fractions.
@@ -55,8 +57,8 @@ def _chart(kind: str, series: Series, unit: str, **options: Any) -> Any:
         **options,
     )
     chart.y_labels = [step * n for n in range(int(-(-top // step)) + 1)]
-    for name, values in series.items():
-        chart.add(name, list(values))
+    for name, values in numbers.items():
+        chart.add(name, values)
     return chart
 
 

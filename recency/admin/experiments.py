@@ -53,7 +53,8 @@ class ExperimentAdmin(RecencyAdmin):
         return super().get_form(request, obj, change, **kwargs)
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
-        return {"recommender": self.chosen_recommender(request)}
+        given: dict[str, Any] = super().get_changeform_initial_data(request)
+        return given | {"recommender": self.chosen_recommender(request)}
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         return self.brief_deletion(objs, _("Its results"))

@@ -1,22 +1,26 @@
-"""The overview: health first, then what the shelves achieve."""
+"""The overview: anything that is wrong, then what the shelves earn, then how they are used."""
 
+import csv
 from typing import Any
 
 from django.contrib import admin
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, HttpResponseBadRequest
 from django.urls import URLPattern
+from django.utils.http import content_disposition_header
 from django.utils.translation import gettext as _
 
 from recency.admin import charts
 from recency.admin.base import ReadOnlyAdmin, require
-from recency.admin.products import names_of
-from recency.models import DailyTotal, Overview, Recommender
-from recency.reports.health import WAITING_LIMIT, Health, health_of
-from recency.reports.totals import Counts, Totals, totals_of
-from recency.serving import catalogue
-from recency.storage.commits import progress_of
-
-_SPANS = (7, 30, 90, 365)
+from recency.admin.experiment_form import placement_label
+from recency.admin.period import SPANS, period_of
+from recency.admin.rankings import rankings_of
+from recency.admin.setup_steps import description_sources, steps_of
+from recency.models import Overview, Recommender
+from recency.reports.comparison import Comparison, comparison_of
+from recency.reports.export import report_rows
+from recency.reports.health import WAITING_LIMIT, health_of
+from recency.reports.highlights import today
+from recency.reports.totals import Counts, Totals, daily_totals, totals_of
 
 
 @admin.register(Overview)
@@ -25,14 +29,19 @@ class OverviewAdmin(ReadOnlyAdmin):
         return False
 
     def get_urls(self) -> list[URLPattern]:
-        return [self.route("", self.overview, "overview_changelist")]
+        return [
+            self.route("", self.overview, "overview_changelist"),
+            self.route("report.csv", self.download, "overview_report"),
+        ]
 
     def overview(self, request: HttpRequest) -> HttpResponse:
         require(self.has_view_permission(request))
         recommender = self.chosen_recommender(request)
-        days = next((span for span in _SPANS if str(span) == request.GET.get("days")), 30)
-        health, totals = health_of(recommender.pk), totals_of(recommender.pk, days)
-        steps = _steps(recommender, health)
+        first, last, form = period_of(request.GET)
+        health = health_of(recommender.pk)
+        steps = steps_of(recommender, health)
+        # Until a job has been done once, its step says what its warning would.
+        unborn = {"no_runs": not health.last_run, "no_refit": not health.baseline_at}
         return self.page(
             request,
             "overview/page.html",
@@ -40,78 +49,84 @@ class OverviewAdmin(ReadOnlyAdmin):
             recommender=recommender,
             recommenders=Recommender.objects.all(),
             health=health,
+            problems=[problem for problem in health.problems if not unborn.get(problem.code)],
             more_waiting=health.events_waiting >= WAITING_LIMIT,
-            steps=[] if all(done for done, *rest in steps) else steps,
-            days=days,
-            spans=_SPANS,
-            totals=totals,
-            charts=_charts(totals) if totals.whole != Counts() else [],
-            **_highlights(recommender),
+            steps=steps,
+            steps_left=[step for step in steps if not step.done],
+            sources=description_sources(),
+            form=form,
+            spans=SPANS,
+            download=self.url(
+                "overview_report", recommender=recommender.name, first=first, last=last
+            ),
+            currency=recommender.currency,
+            **_figures(totals_of(recommender.pk, (last - first).days + 1, last)),
+            **rankings_of(recommender),
         )
 
-
-def _steps(recommender: Recommender, health: Health) -> list[tuple[bool, str, str]]:
-    tracked = DailyTotal.objects.filter(recommender=recommender).exists()
-    return [
-        (
-            catalogue.is_configured(),
-            _("Name your product model in the settings."),
-            'RECENCY_PRODUCT_MODEL = "shop.Product"',
-        ),
-        (
-            health.last_event_at is not None,
-            _("Import your history, or wait for shoppers to make some."),
-            "python manage.py recency_import events.csv",
-        ),
-        (
-            health.baseline_at is not None,
-            _("Fit the baseline."),
-            "python manage.py recency_bootstrap",
-        ),
-        (
-            health.last_run is not None,
-            _("Run the job, and schedule it hourly."),
-            "CELERY_BEAT_SCHEDULE = recency.beat_schedule()",
-        ),
-        (
-            tracked,
-            _("Put a shelf on the product page. Its figures appear after the next run."),
-            "{% load recency %}{% recommendations product %}",
-        ),
-    ]
+    def download(self, request: HttpRequest) -> HttpResponse:
+        require(self.has_view_permission(request))
+        recommender = self.chosen_recommender(request)
+        first, last, form = period_of(request.GET)
+        if form.errors:
+            return HttpResponseBadRequest(form.errors.as_text(), content_type="text/plain")
+        response = HttpResponse(content_type="text/csv; charset=utf-8")
+        name = f"shelves-{recommender.name}-{first}-{last}.csv"
+        response["Content-Disposition"] = content_disposition_header(True, name) or ""
+        csv.writer(response).writerows(report_rows(recommender, first, last))
+        return response
 
 
-def _charts(totals: Totals) -> list[dict[str, Any]]:
-    def figure(title: str, by_day: bool, unit: str = "", **labels: str) -> dict[str, Any]:
-        counts = totals.by_day.values() if by_day else totals.by_position.values()
-        series = {label: [getattr(one, name) for one in counts] for name, label in labels.items()}
-        if by_day:
-            svg = charts.over_time(list(totals.by_day), series, unit)
-        else:
-            svg = charts.bars(list(totals.by_position), series, unit)
-        return {"title": title, "legend": list(series), "svg": svg}
-
-    return [
-        figure(_("Click rate"), True, "%", click_percent=_("Click rate")),
-        figure(_("Impressions and clicks"), True, impressions=_("Impressions"), clicks=_("Clicks")),
-        figure(_("After a shelf click"), True, carts=_("Carts"), purchases=_("Purchases")),
-        figure(_("Click rate by position"), False, "%", click_percent=_("Click rate")),
-    ]
-
-
-def _highlights(recommender: Recommender) -> dict[str, Any]:
-    stored = progress_of(recommender.pk).highlights
-    rankings = {name: stored.get(name, []) for name in ("anchors", "risers", "fallers")}
-    names = names_of(row[0] for rows in rankings.values() for row in rows)
-    products = catalogue.all_products().count() if catalogue.is_configured() else 0
+def _figures(totals: Totals) -> dict[str, Any]:
+    comparison = comparison_of(totals)
+    days = daily_totals(totals.recommender_id).order_by("day").values_list("day", flat=True)
+    placements = sorted(
+        totals.by_placement.items(), key=lambda row: (-row[1].revenue, -row[1].clicks, row[0])
+    )
     return {
-        "top_anchors": [
-            (key, names[key], Counts(impressions, clicks))
-            for key, clicks, impressions in rankings["anchors"]
+        "totals": totals,
+        "first_day": days.first(),
+        "share": totals.sales.percent_from(totals.whole),
+        "comparison": comparison,
+        "changes": comparison.changes() if comparison else {},
+        "today_so_far": totals.on(today()) if totals.last == today() else None,
+        "placements": [
+            (
+                placement_label(name),
+                counts,
+                totals.sales.percent_from(counts),
+                comparison.changes(name) if comparison else {},
+            )
+            for name, counts in placements
         ],
-        "movers": [
-            (title, [(key, names[key], now, now - before) for key, now, before in rankings[name]])
-            for name, title in (("risers", _("Risers")), ("fallers", _("Fallers")))
-        ],
-        "shown_percent": min(100 * stored.get("shown", 0) / products, 100) if products else None,
+        "charts": _charts(totals, comparison) if totals.whole != Counts() else [],
     }
+
+
+def _charts(totals: Totals, comparison: Comparison | None) -> list[dict[str, Any]]:
+    def figure(title: str, counts: dict[Any, Counts], unit: str = "", **labels: str) -> Any:
+        series = {
+            label: [getattr(one, name) for one in counts.values()] for name, label in labels.items()
+        }
+        draw = charts.bars if counts is totals.by_position else charts.over_time
+        return {"title": title, "legend": list(series), "svg": draw(list(counts), series, unit)}
+
+    rate = {"unit": "%", "click_percent": _("Click rate")}
+    figures = []
+    # Lines end with the last whole day, because part of today would look like a plunge.
+    if comparison and comparison.now.days > 1 and comparison.now.whole != Counts():
+        by_day = comparison.now.by_day
+        figures += [
+            figure(_("Revenue after a shelf click"), by_day, money=_("Revenue"))
+            if totals.whole.revenue
+            else figure(
+                _("After a shelf click"), by_day, carts=_("Carts"), purchases=_("Purchases")
+            ),
+            figure(
+                _("Shelves seen and clicked"), by_day, impressions=_("Seen"), clicks=_("Clicks")
+            ),
+            figure(_("Click rate"), by_day, **rate),
+        ]
+    if totals.by_position:
+        figures.append(figure(_("Click rate by place on the shelf"), totals.by_position, **rate))
+    return figures

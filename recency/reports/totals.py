@@ -78,6 +78,9 @@ class Totals:
             sales_rows=[row for row in self.sales_rows if row[0] <= last],
         )
 
+    def on(self, day: date) -> Counts:
+        return Counts(*_summed(row[2:] for row in self.shelf_rows if row[0] == day))
+
     @cached_property
     def whole(self) -> Counts:
         return Counts(*_summed(self.by_placement.values()))

@@ -1,0 +1,102 @@
+"""What the overview says about the installation: the steps that remain, and what was guessed."""
+
+from datetime import timedelta
+from typing import NamedTuple
+
+from django.utils.translation import gettext as _
+
+from recency import conf
+from recency.models import Recommender, Run
+from recency.reports.health import Health
+from recency.reports.totals import daily_totals
+from recency.serving import catalogue
+from recency.serving.descriptions import describable, describe, guesses
+from recency.storage.failures import errors_logged
+
+_RUNS_LOOKED_AT = 30
+_SHORTEST_INTERVAL = timedelta(seconds=45)
+
+
+class Step(NamedTuple):
+    done: bool
+    text: str
+    code: str
+
+
+class Source(NamedTuple):
+    """Where one part of a product's description comes from."""
+
+    part: str
+    from_hook: bool
+    guessed: str
+    example: object
+
+
+def steps_of(recommender: Recommender, health: Health) -> list[Step]:
+    return [
+        Step(
+            catalogue.is_configured(),
+            _("Name your product model in the settings."),
+            'RECENCY_PRODUCT_MODEL = "shop.Product"',
+        ),
+        Step(
+            health.last_event_at is not None,
+            _("Import your history, or wait for shoppers to make some."),
+            "python manage.py recency_import events.csv",
+        ),
+        Step(
+            health.baseline_at is not None,
+            _("Fit the baseline, which fills the shelves until they have learned."),
+            "python manage.py recency_bootstrap",
+        ),
+        Step(
+            health.last_run is not None,
+            _("Make a first run, in which the shelves learn from what shoppers did."),
+            "python manage.py recency_run",
+        ),
+        Step(
+            daily_totals(recommender.pk).exists(),
+            _("Put a shelf on the product page. Its figures appear after the next run."),
+            "{% load recency %}{% recommendations product %}",
+        ),
+        Step(
+            _is_scheduled(recommender),
+            _(
+                "Schedule the run hourly, with Celery beat or cron. This counts as done once three "
+                "runs have come at even intervals."
+            ),
+            "CELERY_BEAT_SCHEDULE = recency.beat_schedule()",
+        ),
+    ]
+
+
+def _is_scheduled(recommender: Recommender) -> bool:
+    """We cannot see a schedule, but only a scheduler starts runs at even intervals."""
+    runs = Run.objects.filter(recommender=recommender, kind=Run.Kind.RUN)
+    starts = list(runs.values_list("started_at", flat=True)[:_RUNS_LOOKED_AT])
+    for third, second, first in zip(starts, starts[1:], starts[2:], strict=False):
+        interval = second - first
+        if interval >= _SHORTEST_INTERVAL and abs(third - second - interval) <= interval / 20:
+            return True
+    return False
+
+
+def description_sources() -> list[Source]:
+    """Each with its value for one product. Empty without products."""
+    if not catalogue.is_configured():
+        return []
+    parts = {
+        "picture": _("Picture"),
+        "price": _("Price"),
+        "category": _("Category"),
+        "text": _("Text"),
+    }
+    with errors_logged("describe a product"):
+        for product in describable(catalogue.all_products()).order_by("pk")[:1]:
+            hook, guessed = conf.hook("RECENCY_DESCRIBE_PRODUCT"), guesses(product._meta.model)
+            given, description = hook(product) if hook else {}, describe(product)
+            return [
+                Source(label, part in given, guessed.get(part, ""), getattr(description, part))
+                for part, label in parts.items()
+            ]
+    return []
