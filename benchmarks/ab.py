@@ -70,16 +70,26 @@ def daily_results(
 
 def measure() -> None:
     print(f"{DAYS} days, read daily. The share of tests with a verdict:")
-    for name, orders in ORDERS.items():
-        for lift, share in ((0, 0.5), (0, 0.1), (0.2, 0.5)):
-            signs = np.array([verdicts(n, lift, orders, share=share) for n in range(TESTS)])
-            found = (signs > 0 if lift else signs != 0).any(axis=1)
-            each = ", ".join(map("{} {:.1%}".format, Measure, found.mean(axis=0)))
-            print(
-                f"{TESTS} tests of {2 * VISITORS_PER_ARM:,}, {name} orders, control {share:.0%}, "
-                f"lift {lift:.0%}: any {found.any(axis=1).mean():.1%}; {each}",
-                flush=True,
-            )
+    for name, visitors, share, lift in [
+        ("log-normal", 10_000, 0.5, 0),
+        ("Pareto", 10_000, 0.5, 0),
+        ("Pareto", 10_000, 0.1, 0),
+        ("Pareto", 10_000, 0.5, 0.2),
+        ("Pareto", 100_000, 0.5, 0),
+        ("Pareto", 100_000, 0.1, 0),
+        ("Pareto", 100_000, 0.5, 0.2),
+    ]:
+        tests = TESTS // 5 if lift else TESTS
+        signs = np.array(
+            [verdicts(n, lift, ORDERS[name], visitors // 2, share) for n in range(tests)]
+        )
+        found = (signs > 0 if lift else signs != 0).any(axis=1)
+        each = ", ".join(map("{} {:.1%}".format, Measure, found.mean(axis=0)))
+        print(
+            f"{tests} tests of {visitors:,}, {name} orders, control {share:.0%}, "
+            f"lift {lift:.0%}: any {found.any(axis=1).mean():.1%}; {each}",
+            flush=True,
+        )
     orders = ORDERS["log-normal"]
     earlier = daily_results(np.random.default_rng(TESTS), 1, orders, 50_000)[-1]
     for column, one in enumerate(Measure):

@@ -1,4 +1,4 @@
-"""Each admin page with 100,000 lists and products, 10 million events and a year of totals."""
+"""Each admin page with 100,000 lists and products, 10 million events and two years of totals."""
 
 from dataclasses import asdict
 from statistics import median
@@ -10,22 +10,26 @@ from django.test import Client
 
 import recency
 from benchmarks.timing import seconds, show
-from benchmarks.workload import LISTS, Workload, settle
+from benchmarks.workload import CLICKS, LISTS, Workload, settle
 from recency.models import Event, Experiment, Progress, Recommender, Rule
+from recency.reports.audience import measure_audience
 from recency.reports.highlights import refresh_highlights
 from storefront_demo.shop.models import Category, Product
 
-_FILL = """
+_FILL = f"""
 INSERT INTO recency_event (recommender_id, kind, at, visitor, item, anchor)
 SELECT 1, 2, at - n * 3600000000, visitor, item, anchor
 FROM generate_series(1, 9) n, recency_event ORDER BY n, id;
 INSERT INTO recency_dailyitem (recommender_id, day, item, impressions, clicks, shown, clicked)
 SELECT 1, current_date - day, n, 50, n % 7, 300, (n + day) % 9
-FROM generate_series(0, 27) day, generate_series(0, 99999) n;
+FROM generate_series(0, 27) day, generate_series(0, {LISTS - 1}) n;
 INSERT INTO recency_dailytotal
-    (recommender_id, day, position, impressions, clicks, carts, purchases)
-SELECT 1, current_date - day, n, 90000 + day, 9000, 900, 90
-FROM generate_series(0, 364) day, generate_series(0, 6) n;
+    (recommender_id, day, placement, position, impressions, clicks, carts, purchases, revenue)
+SELECT 1, current_date - day, placement, n, 90000 + day, 9000, 900, 90, 27000000 + day
+FROM generate_series(0, 729) day, generate_series(0, 6) n,
+    unnest(ARRAY['related', 'bought-together', 'for-you', 'trending']) placement;
+INSERT INTO recency_dailysales (recommender_id, day, purchases, unpriced, revenue)
+SELECT 1, current_date - day, 3000, 0, 900000000 FROM generate_series(0, 729) day;
 INSERT INTO recency_run (recommender_id, kind, status, started_at, events_applied, clicks,
     newcomers, weight, lists_changed, note, error)
 SELECT 1, 'run', 'done', now(), 1, 1, 0, 1, 1, '', '' FROM generate_series(1, 8760);
@@ -59,24 +63,28 @@ def measure() -> None:
 
     stock = timed("shop/product/")
     show("overview/, every event waiting", timed("recency/overview/"), the_stock_product_list=stock)
-    Progress.objects.update(last_event_id=Event.objects.latest("pk").pk - 1_000_000)
+    Progress.objects.update(last_event_id=Event.objects.latest("pk").pk - CLICKS)
     recency.run()
     values = urlencode({"preset": "paper", **asdict(recommender.tuning)})
     for path in [
         "overview/",
         "overview/?days=365",
+        "overview/report.csv?days=365",
         "recommender/1/change/",
         f"recommender/1/decay/?{values}",
         "recommender/1/delete/",
         "anchorlist/",
         "anchorlist/?q=number+9999",
         "anchorlist/?q=nothing",
-        "anchorlist/list/?anchor=5000",
+        "anchorlist/list/?anchor=500",
         "rule/",
         "run/",
         "experiment/",
+        "experiment/add/",
         f"experiment/{test.pk}/change/",
     ]:
         show(path[:30], timed(f"recency/{path}"), the_stock_product_list=stock)
+    daily = seconds(lambda: measure_audience(1))
     Progress.objects.update(highlights={})
-    print(f"the rankings, worked out after a run: {seconds(lambda: refresh_highlights(1)):.1f} s")
+    both = seconds(lambda: refresh_highlights(1))
+    print(f"rankings (hourly) {both - daily:.2f} s; audience (daily) {daily:.2f} s")

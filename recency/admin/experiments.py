@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.contrib import admin
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
@@ -16,6 +17,7 @@ from recency.core.experiments.statistics import Measure, Results
 from recency.core.money import from_units
 from recency.models import Experiment, Progress
 from recency.reports.experiments import Report, report_of
+from recency.storage import database
 
 _MEASURES = {
     Measure.REVENUE: _("Revenue per visitor"),
@@ -38,6 +40,10 @@ class ExperimentAdmin(RecencyAdmin):
     list_display = ["name", "recommender", "where", "started_at", "ended_at", "verdict"]
     list_select_related = ["recommender"]
     list_per_page = 20
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Experiment]:
+        # Saving a replica's stale copy would start an ended test again.
+        return super().get_queryset(request).using(database.alias())
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
         return ["name", *_FIXED] if obj else NewExperimentForm.Meta.fields

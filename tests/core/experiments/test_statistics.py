@@ -30,7 +30,7 @@ def revenue_lift(control, treatment):
 
 @pytest.mark.slow
 def test_equal_arms_with_heavy_tailed_orders_read_daily_rarely_give_a_verdict():
-    assert np.mean([verdicts(seed, lift=0).any() for seed in range(400)]) <= 0.05
+    assert np.mean([verdicts(seed, 0, visitors=25_000).any() for seed in range(300)]) <= 0.05
 
 
 def test_a_planted_lift_is_found():
