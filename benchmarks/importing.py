@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from django.db import connection, transaction
 
 import recency
-from benchmarks.timing import in_turns, seconds, show
+from benchmarks.timing import in_turns, seconds, show, sized
 from benchmarks.workload import CLICKS, EVENT_COLUMNS, Workload, settle, truncate
 from recency.core import clock
 from recency.models import Event, Recommender
@@ -66,7 +66,7 @@ def measure() -> None:
         )
         show(f"import, {CLICKS / ours:,.0f} events a second", ours, bulk_load=raw)
         show("the same file again", again, bulk_load=raw)
-        for count in (CLICKS, 4 * CLICKS):
+        for count in sized((CLICKS, 4 * CLICKS), (CLICKS,)):
             truncate(Event)
             write(file, count)
             command = [sys.executable, "manage.py", "shell", "-v0", "-c", _IMPORT.format(str(file))]

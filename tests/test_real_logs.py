@@ -1,7 +1,10 @@
+import csv
 import json
+from decimal import Decimal
 
 import pytest
 
+from recency.core.money import from_units
 from recency.models import Event
 from tests.making import command, exported
 
@@ -24,11 +27,19 @@ def test_the_whole_loop_gives_sound_lists(real_logs, name, products):
     assert exported() == lists
 
 
-def test_a_shops_own_export_loads_with_options_alone(real_logs):
+def test_a_shops_own_export_loads_with_no_option_but_its_kind(real_logs):
     file = real_logs / "online-retail" / "orders-one-day.csv"
+    with file.open() as text:
+        sold = [row for row in csv.DictReader(text) if int(row["Quantity"]) > 0]
+    assert "Left out 27 returns" in command("import", file, "--kind=purchase")
+    assert [
+        (order, quantity, from_units(price))
+        for order, quantity, price in Event.objects.order_by("pk").values_list(
+            "order_key", "quantity", "price"
+        )
+    ] == [(row["InvoiceNo"], int(row["Quantity"]), Decimal(row["UnitPrice"])) for row in sold]
     columns = ["--column=visitor=CustomerID", "--column=visitor=InvoiceNo"]
-    command("import", file, "--kind=purchase", *columns)
-    assert Event.objects.count() == len(file.read_text().splitlines()) - 1
+    assert "Imported 0" in command("import", file, "--kind=purchase", *columns)
 
 
 def test_the_default_keeps_up_with_counting(real_logs):

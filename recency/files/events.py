@@ -1,55 +1,48 @@
-"""Event files: ``timestamp,visitor,item,kind[,anchor]``, under any of the usual names."""
+"""Event files: ``timestamp,visitor,item,kind[,anchor]`` under the usual names, or an export."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from itertools import chain, compress
-from operator import mul, not_
-from typing import Any
+from functools import partial
+from itertools import compress
+from operator import not_
 
 from recency.core.errors import RecencyError
 from recency.core.values import EventBatch, Kind
-from recency.files.keys import ANCHOR_HEADINGS, ITEM_HEADINGS, parse_keys
+from recency.files.columns import Chosen, simplify
+from recency.files.event_columns import CountProducts, date_of, settle_columns, wanted_columns
+from recency.files.findings import EXAMPLES, Findings, LeftOut
+from recency.files.kinds import KINDS as KINDS
+from recency.files.kinds import Kinds
+from recency.files.lines import Lines, events_of, joined, lines_of_any_file, lines_of_our_export
+from recency.files.lines import complete as complete
+from recency.files.nesting import Unpacker
+from recency.files.orders import Orders
+from recency.files.shapes import IGNORE, OTHER, OURS, shape_of
 from recency.files.source import FileError, FileName, label_of
-from recency.files.tabular import Block, Column, Table, open_table, simplify
+from recency.files.summaries import summary_rows
+from recency.files.tabular import Block, Table, open_table
 from recency.files.times import DATE_ORDERS, TimeParser, date_order_of
-
-IGNORE = "ignore"
+from recency.files.visitors import Visitors
 
 _BATCH = 20_000
-_EXAMPLES = 20
-
-# fmt: off
-_TIME_HEADINGS = (
-    "event_time", "event_timestamp", "datetime", "time", "ts", "created_at", "occurred_at",
-    "date", "event_date", "order_date", "invoice_date",
-)
-_VISITOR_HEADINGS = (
-    "visitor_id", "user_pseudo_id", "user_id", "user", "client_id", "customer_id", "customer",
-    "session_id", "session", "user_session", "order_id",
-)
-_KIND_HEADINGS = ("event_type", "event_name", "event", "action", "type")
-_KIND_NAMES = {
-    Kind.VIEW: ("view", "view_item", "viewed", "product_view", "product_viewed", "page_view",
-                "detail", "detail_view", "pv"),
-    Kind.CLICK: ("click", "recommendation_click", "shelf_click"),
-    Kind.CART: ("cart", "add_to_cart", "added_to_cart", "product_added", "basket", "add_to_basket"),
-    Kind.PURCHASE: ("purchase", "purchased", "transaction", "order", "ordered", "order_completed",
-                    "buy", "checkout"),
+_REMEDIES = {
+    "the visitor is empty": "Name a column for it with --column visitor=HEADING, or give",
+    "a click needs": "Read clicks as views with --map-kind click=view, or give",
+    "is a list or a record": "Let --column name a field inside it, such as item=sku, or give",
+    "": "Mend the line, or give",
 }
-# fmt: on
-KINDS = {simplify(name): kind for kind, names in _KIND_NAMES.items() for name in names}
 
 
 @dataclass(frozen=True, kw_only=True)
 class EventOptions:
-    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    columns: Chosen = field(default_factory=dict)
     kind: str | None = None
     kinds: Mapping[str, str] = field(default_factory=dict)
     encoding: str | None = None
     date_order: str | None = None
+    decimal: str | None = None
     skip_invalid: bool = False
 
     def __post_init__(self) -> None:
@@ -60,141 +53,148 @@ class EventOptions:
                 )
         if self.date_order not in (None, *DATE_ORDERS):
             raise RecencyError(f"The date order is {' or '.join(DATE_ORDERS)}.")
+        if self.decimal not in (None, ".", ","):
+            raise RecencyError("The decimal mark is a point or a comma.")
 
 
-def complete(events: EventBatch) -> EventBatch:
-    """What every event must have, wherever it comes from. Only a click keeps its anchor."""
-    clicks = list(map(Kind.CLICK.__eq__, events.kind))
-    if not all(events.item):
-        raise ValueError("the item is empty")
-    if not all(compress(events.visitor, map(not_, clicks))):
-        raise ValueError("the visitor is empty, which only a click's may be")
-    if not all(compress(events.anchor, clicks)):
-        raise ValueError("a click needs the anchor that it was recommended under")
-    return events._replace(anchor=list(map(mul, events.anchor, clicks)))  # Times False is empty.
-
-
+@dataclass
 class EventReader:
     """Reads files one after another, and keeps what the user should be told about them."""
 
-    def __init__(self, options: EventOptions, zone: tzinfo) -> None:
-        self.options = options
-        self.zone = zone
-        self.skipped = 0
-        self.notes: list[str] = []
-        self._kinds: dict[str, int | None] = {
-            **{name: int(kind) for name, kind in KINDS.items()},
-            **{
-                simplify(name): None if meaning == IGNORE else int(KINDS[simplify(meaning)])
-                for name, meaning in options.kinds.items()
-            },
-        }
+    options: EventOptions
+    zone: tzinfo
+    count_products: CountProducts | None = None
+    currency: str = ""
+    """Prices in any other are left empty. Without one, it is each file's first."""
+    secret: str = field(default="", repr=False)
+    """Keeps the codes that replace e-mail addresses from being guessed."""
+    notes: list[str] = field(default_factory=list)
+    files: list[Findings] = field(default_factory=list)
 
     def batches(self, name: FileName) -> Iterator[EventBatch]:
+        """What there is to learn from, which leaves out impressions."""
+        for lines in self.lines(name):
+            events = events_of(lines)
+            if Kind.IMPRESSION in events.kind:
+                teach = list(map(int(Kind.IMPRESSION).__ne__, events.kind))
+                events = EventBatch._make(list(compress(column, teach)) for column in events)
+            if events.at:
+                yield events
+
+    def lines(self, name: FileName) -> Iterator[Lines]:
         """May fail after it has yielded: store nothing until it is exhausted."""
         options = self.options
-        columns = [
-            Column("timestamp", _TIME_HEADINGS),
-            Column("visitor", _VISITOR_HEADINGS, required=False),
-            Column("item", ITEM_HEADINGS),
-            Column("kind", _KIND_HEADINGS, required=not options.kind),
-            Column("anchor", ANCHOR_HEADINGS, required=False),
-        ]
-        with open_table(name, columns, chosen=options.columns, encoding=options.encoding) as table:
-            parts, size = [], 0
-            for part in self._parts(table):
-                parts.append(part)
-                if (size := size + len(part.at)) >= _BATCH:
-                    yield _joined(parts)
-                    parts, size = [], 0
-            if size:
-                yield _joined(parts)
-            self.notes += [f"{label_of(name)}: {note}" for note in table.notes]
-
-    def _parts(self, table: Table) -> Iterator[EventBatch]:
-        parse_time = TimeParser(self.zone, lambda: self.options.date_order or _date_order(table))
-        left_out: Counter[str] = Counter()
-        first_lines: dict[str, int] = {}
-        invalid = 0
-        for block in table.blocks():
-            kinds = self._kinds_in(block)
-            if None in kinds:
-                for number, word, kind in zip(block.numbers, block.columns[3], kinds, strict=True):
-                    if kind is None:
-                        left_out[word] += 1
-                        first_lines.setdefault(word, number)
-            parts, faults = _checked(block, kinds, parse_time)
-            for fault in faults:
-                if not self.options.skip_invalid:
-                    raise FileError(fault)
-                invalid += 1
-                if invalid <= _EXAMPLES:
-                    table.notes.append(f"Skipped {fault}")
-            yield from parts
-        if invalid > _EXAMPLES:
-            table.notes.append(f"Skipped {invalid - _EXAMPLES:,} more invalid lines.")
-        self.skipped += invalid + left_out.total()
-        table.notes += self._account_for(left_out, first_lines)
-        if parse_time.used_zone:
-            table.notes.append(f"Times without a zone are read as {self.zone}, the project's.")
-
-    def _kinds_in(self, block: Block) -> list[int | None]:
-        """For each row its kind, or None where that is unknown or to be ignored."""
-        words = [] if block.broken else block.columns[3]
-        kinds = {word: self._kinds.get(simplify(self.options.kind or word)) for word in set(words)}
-        return list(map(kinds.__getitem__, words))
-
-    def _account_for(self, left_out: Counter[str], first_lines: dict[str, int]) -> list[str]:
-        """Refuse unknown kinds, unless asked to skip them, and name all that were left out."""
-
-        def listed(words: list[str]) -> str:
-            text = ", ".join(f"{word[:40]!r} ({left_out[word]:,})" for word in words[:_EXAMPLES])
-            return text + (f" and {len(words) - _EXAMPLES:,} more" if words[_EXAMPLES:] else "")
-
-        words = [word for word, _ in left_out.most_common()]
-        unknown = [word for word in words if simplify(word) not in self._kinds]
-        if unknown and not self.options.skip_invalid:
-            raise FileError(
-                f"line {min(map(first_lines.__getitem__, unknown))}: unknown kind of event: "
-                f"{listed(unknown)}. Say what each means with --map-kind NAME=view (or click, "
-                f"cart, purchase, {IGNORE}), or give --skip-invalid."
-            )
-        return [f"Skipped events of other kinds: {listed(words)}."] if words else []
+        wanted = partial(wanted_columns, chosen=options.columns, has_kind=bool(options.kind))
+        with open_table(name, wanted, options.encoding, Unpacker(options.columns).rows) as table:
+            reading = _Reading(self, table, label_of(name))
+            for lines in _in_batches(reading.parts()):
+                reading.findings.count(lines["at"], lines["kind"], lines["visitor"])
+                yield lines
+            self.files.append(reading.findings)
+            self.notes += [f"{label_of(name)}: {note}" for note in reading.notes()]
 
 
-def _checked(
-    block: Block, kinds: list[int | None], parse_time: TimeParser
-) -> tuple[list[EventBatch], list[str]]:
-    """The block's good events of known kinds, and what is wrong with each of the others."""
-    if block.broken:
-        return [], [f"line {block.numbers[0]}: {block.broken}."]
-    times, visitors, items, _, anchors = block.columns
-    wanted: list[list[Any]] = [block.numbers, times, visitors, items, kinds, anchors]
-    numbers, *columns = wanted if all(kinds) else (list(compress(c, kinds)) for c in wanted)
-    with suppress(ValueError):
-        return [_events(parse_time, *columns)], []
-    parts, faults = [], []
-    for number, *cells in zip(numbers, *columns, strict=True):
-        try:
-            parts.append(_events(parse_time, *([cell] for cell in cells)))
-        except ValueError as error:
-            faults.append(f"line {number}: {error}.")
-    return parts, faults
+class _Reading:
+    """The steps that take one file's blocks from text to events."""
+
+    def __init__(self, reader: EventReader, table: Table, name: str) -> None:
+        self.table, self.options = table, (options := reader.options)
+        self.shape = shape = shape_of(table.header)
+        if shape is not OTHER:
+            table.notes.append(f"Read as {shape.name}.")
+        settle_columns(table, shape, reader.count_products)
+        table.note_headings(("timestamp", "visitor", "item", "kind", "anchor"))
+        self.findings = Findings(name, shape.name)
+        self.left_out = left_out = self.findings.left_out
+        self.kinds = Kinds(table, shape, left_out, options.kind, options.kinds)
+        self.orders = Orders(table, shape, left_out, options.decimal or "", reader.currency)
+        chose_stand_in = any(column.chosen for column in table.columns if column.name == "visit")
+        self.visitors = Visitors(reader.secret, chose_stand_in)
+        self.parse_time = TimeParser(reader.zone, lambda: options.date_order or self._date_order())
+
+    def parts(self) -> Iterator[Lines]:
+        for index, block in enumerate(self.table.blocks()):
+            if block.broken:
+                self._invalid(block.numbers[0], block.broken)
+                continue
+            summaries = summary_rows(block, index == 0)
+            self.left_out[LeftOut.SUMMARY] += sum(summaries)
+            block.keep(map(not_, summaries))
+            if self.shape is OURS:
+                self.kinds.read(block)
+            else:
+                self._tidy(block)
+            self.visitors.hide_addresses(block)
+            if block.numbers:
+                yield from self._checked(block)
+        self.findings.columns = {n: to for n, to in self.table.sources.items() if ":" not in n}
+        if not self.options.skip_invalid:
+            self.kinds.refuse_unknown()
+
+    def notes(self) -> Iterator[str]:
+        yield from self.table.notes
+        names = ["time", "order", "quantity", "price", "line_total"]
+        for name in names if self.findings.kinds["purchase"] else names[:1]:
+            if simplify(source := self.findings.columns.get(name, name)) != simplify(name):
+                yield f"The {name.replace('_', ' ')} is read from {source!r}."
+        if (more := self.left_out[LeftOut.INVALID] - EXAMPLES) > 0:
+            yield f"Skipped {more:,} more invalid lines."
+        for step in (self.kinds, self.findings, self.orders, self.visitors):
+            yield from step.notes()
+        if self.parse_time.used_zone:
+            yield f"Times without a zone are read as {self.parse_time.zone}, the project's."
+
+    def _tidy(self, block: Block) -> None:
+        self.orders.share_first_lines(block)
+        self.kinds.read(block)
+        if self.shape.has_other_lines:
+            named = [item not in ("", "(not set)") for item in block["item"]]
+            self.left_out[LeftOut.NO_PRODUCT] += named.count(False)
+            block.keep(named)
+        self.orders.keep_sales(block)
+        self.visitors.tell_guests_apart(block)
+        if "time" in block.columns:
+            dates = block.columns["plain:timestamp"] = block["timestamp"]
+            block.columns["timestamp"] = [
+                f"{date_of(date)} {time}" if date and time and ":" not in date_of(date) else date
+                for date, time in zip(dates, block["time"], strict=True)
+            ]
+
+    def _checked(self, block: Block) -> list[Lines]:
+        """The whole block at once, or row by row if any is bad."""
+        lines_of = lines_of_our_export if self.shape is OURS else lines_of_any_file
+        with suppress(ValueError):
+            return [lines_of(block, self.parse_time)]
+        parts = []
+        for row, line in enumerate(block.numbers):
+            alone = Block([line], {name: [cells[row]] for name, cells in block.columns.items()})
+            try:
+                parts.append(lines_of(alone, self.parse_time))
+            except ValueError as error:
+                self._invalid(line, str(error))
+        return parts
+
+    def _invalid(self, line: int, fault: str) -> None:
+        if not self.options.skip_invalid:
+            remedy = next(remedy for words, remedy in _REMEDIES.items() if words in fault)
+            raise FileError(f"line {line}: {fault}. {remedy} --skip-invalid to go on without it.")
+        self.left_out[LeftOut.INVALID] += 1
+        if self.left_out[LeftOut.INVALID] <= EXAMPLES:
+            self.table.notes.append(f"Skipped line {line}: {fault}.")
+
+    def _date_order(self) -> str:
+        with self.table.column("timestamp") as times:
+            order = date_order_of(times)
+        self.table.notes.append(f"Dates are read {order}.")
+        return order
 
 
-def _events(parse_time: TimeParser, *columns: list[Any]) -> EventBatch:
-    times, visitors, items, kinds, anchors = columns
-    visitors, items = parse_keys("visitor", visitors), parse_keys("item", items)
-    anchors = parse_keys("anchor", anchors)
-    return complete(EventBatch(parse_time.many(times), visitors, items, kinds, anchors))
-
-
-def _joined(parts: list[EventBatch]) -> EventBatch:
-    return EventBatch._make(list(chain(*column)) for column in zip(*parts, strict=True))
-
-
-def _date_order(table: Table) -> str:
-    with table.column(0) as times:
-        order = date_order_of(times)
-    table.notes.append(f"Dates are read {order}.")
-    return order
+def _in_batches(parts: Iterator[Lines]) -> Iterator[Lines]:
+    waiting, size = [], 0
+    for part in parts:
+        waiting.append(part)
+        if (size := size + len(part["at"])) >= _BATCH:
+            yield joined(waiting)
+            waiting, size = [], 0
+    if size:
+        yield joined(waiting)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from functools import partial
@@ -9,12 +10,19 @@ from importlib import import_module
 from itertools import islice
 from typing import Any, BinaryIO
 
-from recency.files.source import FileError, detect_encoding, head, lines_of
+from recency.files.source import MAX_LINE_LENGTH, FileError, detect_encoding, head, lines_of
 
 Row = tuple[int, Sequence[str]]
 """A line's number and its cells."""
 
 Sheet = Callable[[], Iterator[Row]]
+
+_NOT_READ = {
+    r"(\S+ ){3,4}\[\d\d/\w{3}/\d{4}:|#(Software|Version|Fields): ": "a web server's log",
+    r"(?i)<(\?xml|!doctype|html)": "XML or a web page",
+    r"%PDF": "a PDF",
+    r"(?i)-- (MySQL|MariaDB|phpMyAdmin)|(INSERT INTO|CREATE TABLE) ": "a database dump",
+}
 
 
 class BrokenRow(list[str]):
@@ -25,6 +33,12 @@ class Header(list[str]):
     """Names the columns from here on, in a format whose records may each have their own."""
 
 
+class Nested(str):
+    """A cell that holds a list or a record, which is its ``value``."""
+
+    value: Any
+
+
 def sheets_of(stream: BinaryIO, encoding: str | None, notes: list[str]) -> list[Sheet]:
     magic = head(stream, 4)
     if magic == b"PK\x03\x04":
@@ -33,6 +47,13 @@ def sheets_of(stream: BinaryIO, encoding: str | None, notes: list[str]) -> list[
         return [partial(_parquet, stream)]
     if magic == b"\xd0\xcf\x11\xe0":
         raise FileError("an old or locked Excel workbook. Save it as .xlsx or CSV.")
+    start = head(stream, 500).decode(errors="replace").lstrip("\ufeff \r\n")
+    for pattern, what in _NOT_READ.items():
+        if re.match(pattern, start):
+            raise FileError(
+                f"this is {what}, and that format is not read. Give a table with a heading over "
+                "each column, as CSV, JSON Lines, xlsx or Parquet."
+            )
     encoding, guessed = detect_encoding(stream, encoding)
     if guessed:
         notes.append(
@@ -40,6 +61,8 @@ def sheets_of(stream: BinaryIO, encoding: str | None, notes: list[str]) -> list[
         )
     lines = partial(lines_of, stream, encoding)
     first = next((line.strip("\r\n \"'") for line in islice(lines(), 100) if line.strip()), "")
+    if first == "{":
+        raise FileError("indented JSON. Give JSON Lines instead: one object on each line.")
     if first.startswith("{"):
         return [partial(_json_lines, lines)]
     if first == "[" or first.startswith("[{"):
@@ -49,11 +72,18 @@ def sheets_of(stream: BinaryIO, encoding: str | None, notes: list[str]) -> list[
 
 
 def _delimited(lines: Callable[[], Iterator[str]], delimiter: str) -> Iterator[Row]:
-    start, ended = 1, False
+    start, size, ended = 1, 0, False
 
     def watched() -> Iterator[str]:
-        nonlocal ended
-        yield from lines()
+        nonlocal size, ended
+        for line in lines():
+            # Quotation marks can join any number of lines into one record.
+            if (size := size + len(line)) > MAX_LINE_LENGTH + 2:
+                raise FileError(
+                    f"line {start}: a record is longer than {MAX_LINE_LENGTH:,} characters, or a "
+                    "quotation mark is never closed."
+                )
+            yield line
         ended = True
 
     reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
@@ -62,7 +92,7 @@ def _delimited(lines: Callable[[], Iterator[str]], delimiter: str) -> Iterator[R
             if ended:
                 raise csv.Error
             yield start, cells
-            start = reader.line_num + 1
+            start, size = reader.line_num + 1, 0
     except csv.Error:
         # The lines after it have been swallowed, so skipping just this one is not possible.
         raise FileError(f"line {start}: a quotation mark is never closed.") from None
@@ -76,7 +106,7 @@ def _json_lines(lines: Callable[[], Iterator[str]]) -> Iterator[Row]:
             continue
         try:
             record = decoder.decode(line)
-            cells = [_text(value) for value in record.values()]
+            cells = [text_of(value) for value in record.values()]
             "".join(cells).encode()
         except (ValueError, AttributeError, RecursionError):
             yield number, BrokenRow(["not a JSON object"])
@@ -94,7 +124,7 @@ def _workbook(stream: BinaryIO) -> list[Sheet]:
         sheet.reset_dimensions()  # Some writers state a wrong size.
         try:
             for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
-                yield number, [_text(cell) for cell in cells]
+                yield number, [text_of(cell) for cell in cells]
         except Exception as error:  # The library has no exception class of its own.
             raise FileError(f"the workbook is damaged ({error}).") from error
 
@@ -111,7 +141,7 @@ def _parquet(stream: BinaryIO) -> Iterator[Row]:
     def texts(column: Any) -> list[str]:
         if arrow.types.is_timestamp(column.type):
             column = column.cast(arrow.timestamp("us", column.type.tz), safe=False)
-        return [_text(cell) for cell in column.to_pylist()]
+        return [text_of(cell) for cell in column.to_pylist()]
 
     try:
         file = parquet.ParquetFile(stream)
@@ -124,13 +154,17 @@ def _parquet(stream: BinaryIO) -> Iterator[Row]:
         raise FileError(f"the Parquet data is damaged ({error}).") from error
 
 
-def _text(value: object) -> str:
+def text_of(value: object) -> str:
     if isinstance(value, str):
         return value
     if value is None or value != value:  # NaN is how data frames write a missing value.
         return ""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))  # A spreadsheet holds every number as a float.
+    if isinstance(value, list | dict):
+        cell = Nested(value)
+        cell.value = value
+        return cell
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return value.isoformat() if isinstance(value, date) else str(value)

@@ -6,11 +6,16 @@ from recency.core.values import MAX_KEY_LENGTH
 
 ITEM_HEADINGS = (
     "item_id", "product_id", "sku", "product", "stock_code", "product_code", "article_id",
-    "variant_id", "item_key",
+    "variant_id", "item_key", "item_product_id", "item_sku", "product_sku", "variant_sku",
+    "item_code", "item_no", "item_number", "product_number", "article_number", "items.id",
+    "products.id",
 )  # fmt: skip
 ANCHOR_HEADINGS = ("anchor_id", "anchor_item", "source_item", "from_item")
 
 _FORMULA = re.compile(r"'*[=+\-@\s]")
+_NESTED = re.compile(r"""\[(\s*[\[{"'].*|.*,.*|\d*)\]|\{(\s*["'].*)?\}""", re.DOTALL)
+_PAIRS = re.compile(r"(?i)(^|\|) ?(name|sku|product_id|quantity|qty) ?[:=]")
+_NUMBER = re.compile(r"(\d+|\d{1,3}(?:([,.'\s])\d{3})(?:\2\d{3})*)(?:[.,]00?)?", re.ASCII)
 
 
 def escape_key(key: str) -> str:
@@ -29,6 +34,17 @@ def parse_keys(name: str, texts: list[str]) -> list[str]:
     if "'" in joined or "\0" in joined or max(map(len, texts), default=0) > MAX_KEY_LENGTH:
         return [parse_key(name, text) for text in texts]
     return texts
+
+
+def is_compound(text: str) -> bool:
+    """Whether a cell holds a list, a record or ``name:Tent|sku:T1``, and so is no key."""
+    return bool(_NESTED.fullmatch(text) or ("|" in text and _PAIRS.search(text)))
+
+
+def whole_number(key: str) -> str:
+    """``1.0`` and ``12,345`` as they were before a spreadsheet had them. Other keys stay."""
+    match = _NUMBER.fullmatch(re.sub(r"\s", " ", key))
+    return re.sub(r"\D", "", match[1]) if match else key
 
 
 def checked_key(name: str, key: str) -> str:

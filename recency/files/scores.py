@@ -1,18 +1,13 @@
 """Another recommender's lists: ``anchor,item,score``."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from math import isfinite
 
+from recency.files.columns import Column, choose
 from recency.files.keys import ANCHOR_HEADINGS, ITEM_HEADINGS, parse_key
+from recency.files.numbers import decimal_mark, parse_number
 from recency.files.source import FileError, FileName, label_of
-from recency.files.tabular import Column, open_table
-
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = {
-    mark: re.compile(rf"[+-]?\d{{1,3}}([\{other}\s']\d{{3}})+(\{mark}\d*)?")
-    for mark, other in (".,", ",.")
-}
+from recency.files.tabular import open_table
 
 
 def read_scores(
@@ -32,15 +27,16 @@ def read_scores(
     ]
     lists: dict[str, dict[str, float]] = {}
     best = min if distances else max
-    with open_table(name, wanted, chosen=columns, encoding=encoding) as table:
-        with table.column(2) as texts:
+    with open_table(name, lambda _: choose(wanted, columns or {}), encoding) as table:
+        table.note_headings()
+        with table.column("score") as texts:
             decimal = decimal or _decimal_mark(texts)
         for number, cells in table.rows():
             try:
                 anchor, item = parse_key("anchor", cells[0]), parse_key("item", cells[1])
                 if not (anchor and item):
                     raise ValueError(f"the {'item' if anchor else 'anchor'} is empty")
-                score = _number(cells[2], decimal)
+                score = _score(cells[2], decimal)
                 if distances and score < 0:
                     raise ValueError("a distance cannot be negative")
             except ValueError as error:
@@ -52,35 +48,19 @@ def read_scores(
 
 
 def _decimal_mark(scores: Iterable[tuple[int, str]]) -> str:
-    unclear = None
-    for number, text in scores:
-        marks = [character for character in text if character in ".,"]
-        if _EITHER_WAY.fullmatch(text):
-            if marks == [","]:
-                unclear = unclear or (number, text)
-        elif marks:
-            # The last mark is the decimal one, unless it repeats as a thousands separator does.
-            return marks[-1] if marks.count(marks[-1]) == 1 else ".,"[marks[-1] == "."]
+    mark, unclear = decimal_mark(scores)
     if unclear:
         raise FileError(
             f"line {unclear[0]}: the comma in {unclear[1]!r} could mark decimals or thousands. "
             "Give --decimal , or --decimal ."
         )
-    return "."
+    return mark
 
 
-def _number(text: str, decimal: str) -> float:
-    plain = text.replace("\N{MINUS SIGN}", "-").removesuffix("%").strip()
-    if _GROUPED[decimal].fullmatch(plain):
-        plain = re.sub(rf"[^\d+\-\{decimal}]", "", plain)
-    try:
-        if decimal == "," and "." in plain:
-            raise ValueError
-        value = float(plain.replace(decimal, "."))
-        if not isfinite(value):
-            raise ValueError
-    except ValueError:
+def _score(text: str, decimal: str) -> float:
+    number = parse_number(text.removesuffix("%"), decimal)
+    if number is None or not isfinite(value := float(number)):
         raise ValueError(
             f"the score {text[:40]!r} is no finite number with {decimal!r} as its decimal mark"
-        ) from None
+        )
     return value / 100 if text.endswith("%") else value

@@ -117,12 +117,27 @@ def _code_page(sample: bytes) -> str:
     if in_words * 2 < accents and not odd_in_western:
         return _WESTERN
     best, *others = [*from_bytes(sample, cp_isolation=_CODE_PAGES), None]
-    if best is None or any(
-        other and other.chaos < best.chaos + 0.02 and other.coherence > best.coherence - 0.1
-        for other in others
+    if (
+        best is None
+        or (best.encoding == "cp949" and not _surely_korean(str(best)))
+        or any(
+            other and other.chaos < best.chaos + 0.02 and other.coherence > best.coherence - 0.1
+            for other in others
+        )
     ):
-        raise FileError("the text is not UTF-8, and its code page is unclear. Give --encoding.")
+        raise FileError(
+            "the text is not UTF-8, and its code page is unclear. Give --encoding, such as cp1250 "
+            "(Central European), cp1251 (Cyrillic), gb18030 or cp950 (Chinese), cp932 (Japanese) "
+            "or cp949 (Korean)."
+        )
     return best.encoding
+
+
+def _surely_korean(text: str) -> bool:
+    """Chinese bytes are valid Korean too, where over half read as Hangul and the rest as Hanja."""
+    letters = {char for char in text if not char.isascii() and char.isalpha()}
+    hangul = sum("\uac00" <= char <= "\ud7a3" for char in letters)
+    return hangul >= max(10, 0.95 * len(letters))
 
 
 def lines_of(stream: BinaryIO, encoding: str) -> Iterator[str]:

@@ -1,67 +1,49 @@
-"""Finding the wanted columns in a file, whatever its format, and reading them."""
+"""Reading the wanted columns of a file, whatever its format."""
 
-import re
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import chain, islice
+from functools import lru_cache, partial
+from itertools import chain, compress, islice
 from operator import itemgetter
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
+from recency.files.columns import Column, heading
+from recency.files.columns import simplify as simplify
 from recency.files.formats import BrokenRow, Header, Row, Sheet, sheets_of
+from recency.files.header import Wanted, find_header
 from recency.files.source import FileError, FileName, open_source
 
-_HEADER_WITHIN = 50
 _BLOCK = 250  # Few enough rows to come and go between two passes of the garbage collector.
 
+Unpack = Callable[[Sheet], Iterator[Row]]
 
-class Block(NamedTuple):
+
+@dataclass(slots=True)
+class Block:
     """Consecutive rows in columns, which are much quicker to work on than rows."""
 
     numbers: list[int]
-    columns: list[list[str]]
-    """The wanted ones, stripped."""
+    columns: dict[str, list[Any]]
+    """The wanted ones that these rows have, stripped."""
+    rows: Sequence[Sequence[str]] = ()
+    """All the cells, until some rows are taken out."""
     broken: str = ""
     """For a single line that has no cells, the reason."""
 
+    def __getitem__(self, name: str) -> list[Any]:
+        return self.columns.get(name) or [""] * len(self.numbers)
 
-@dataclass(frozen=True)
-class Column:
-    name: str
-    aliases: Sequence[str] = ()
-    """Other headings, the likeliest first."""
-    required: bool = True
-    chosen: Sequence[str] = ()
-    """Headings that the user named. Each row takes the first of them that is not empty."""
-
-    def places(self, headings: Sequence[str]) -> list[int]:
-        if self.chosen:
-            found = [headings.index(simplify(n)) for n in self.chosen if simplify(n) in headings]
-            return found if len(found) == len(self.chosen) else []
-        names = map(simplify, (self.name, *self.aliases))
-        return [headings.index(name) for name in names if name in headings][:1]
-
-
-def simplify(name: str) -> str:
-    """``Product ID``, ``product_id`` and ``productId`` are one name."""
-    return re.sub(r"[\W_]", "", name.casefold())
-
-
-def choose(columns: Sequence[Column], chosen: Mapping[str, str | Sequence[str]]) -> list[Column]:
-    """The columns, with the headings that the user gave for some of them."""
-    known = [column.name for column in columns]
-    if unknown := chosen.keys() - known:
-        raise FileError(f"--column takes {', '.join(known)}, and not {', '.join(sorted(unknown))}.")
-    headings = {
-        name: [value] if isinstance(value, str) else value for name, value in chosen.items()
-    }
-    return [Column(c.name, chosen=headings[c.name]) if c.name in chosen else c for c in columns]
+    def keep(self, wanted: Iterable[object]) -> None:
+        if not all(flags := list(wanted)):
+            self.numbers, self.rows = list(compress(self.numbers, flags)), ()
+            self.columns = {name: list(compress(c, flags)) for name, c in self.columns.items()}
 
 
 class _Layout(NamedTuple):
     header: Sequence[str]
-    places: list[list[int]]
-    """For each wanted column, those of the file that may fill it."""
+    places: dict[str, list[int]]
+    """For each wanted column that the file has, those of the file that may fill it."""
 
     def fits_all(self, rows: list[Sequence[str]]) -> bool:
         """Whether none is broken, ragged, empty, or a header, which joined files repeat."""
@@ -73,72 +55,52 @@ class _Layout(NamedTuple):
         )
 
     def block(self, numbers: list[int], rows: list[Sequence[str]]) -> Block:
-        columns = []
-        for options in self.places:
-            found = [list(map(str.strip, map(itemgetter(place), rows))) for place in options]
-            cells, *others = found or [[""] * len(rows)]
+        columns = {}
+        for name, places in self.places.items():
+            cells, *others = (list(map(str.strip, map(itemgetter(n), rows))) for n in places)
             for other in others:
                 cells = [cell or instead for cell, instead in zip(cells, other, strict=True)]
-            columns.append(cells)
-        return Block(numbers, columns)
+            columns[name] = cells
+        return Block(numbers, columns, rows)
 
 
 class Table:
-    def __init__(self, stream: BinaryIO, columns: Sequence[Column], encoding: str | None) -> None:
-        self.columns = columns
+    def __init__(
+        self, stream: BinaryIO, wanted: Wanted, encoding: str | None, unpack: Unpack | None
+    ) -> None:
         self.notes: list[str] = []
         self._stream = stream
         sheets = sheets_of(stream, encoding, self.notes)
-        self._sheet, self._skip, header = self._find_header(sheets)
-        headings = [simplify(cell) for cell in header]
-        for column in columns:
-            for place in column.places(headings):
-                if headings.count(headings[place]) > 1:
-                    raise FileError(f"two columns are headed {header[place].strip()!r}.")
-                if headings[place] != column.name and not column.chosen:
-                    self.notes.append(f"The {column.name} is read from {header[place].strip()!r}.")
+        unpacked = [partial(unpack, sheet) for sheet in sheets] if unpack else []
+        self._sheet, self._skip, self.header = find_header(sheets, wanted, unpacked)
+        self.headings = list(map(heading, self.header))
+        self.columns = wanted(self.headings)
+        self.sources: dict[str, str] = {}
+        """For each of the ``columns`` that has been read so far, its heading."""
 
-    def _find_header(self, sheets: list[Sheet]) -> tuple[Sheet, int, Sequence[str]]:
-        nearest: tuple[list[Column], Row] | None = None
-        failure = None
-        for sheet in sheets:
-            try:
-                for index, (number, cells) in enumerate(islice(sheet(), _HEADER_WITHIN)):
-                    headings = [simplify(cell) for cell in cells]
-                    missing = [c for c in self.columns if c.required and not c.places(headings)]
-                    if not missing:
-                        if isinstance(cells, Header):
-                            index = 0  # Earlier records lack a field, which makes them bad rows.
-                        return sheet, index, cells
-                    if any(headings) and (
-                        not nearest
-                        or (len(missing), -len(cells)) < (len(nearest[0]), -len(nearest[1][1]))
-                    ):
-                        nearest = missing, (number, cells)
-            except FileError as error:
-                failure = error
-        if failure or not nearest:
-            raise failure or FileError("the file is empty.")
-        missing, (number, cells) = nearest
-        names = ", ".join(" and ".join(c.chosen) or c.name for c in missing)
-        hint = ", or give all events one kind with --kind" if "kind" in names else ""
-        raise FileError(
-            f"line {number}: no column for {names} among {', '.join(cells)[:300]!r}. "
-            f"Name it with --column {missing[0].name}=HEADING{hint}."
-        )
+    def note_headings(self, names: Sequence[str] | None = None) -> None:
+        """Say which other headings were taken, and refuse any that is there twice."""
+        for column in self.columns:
+            for place in column.places(self.headings) if not names or column.name in names else ():
+                found, written = self.headings[place], self.header[place].strip()
+                if self.headings.count(found) > 1 and found:
+                    raise FileError(f"two columns are headed {written!r}. Rename one.")
+                if found != column.name and not column.chosen:
+                    self.notes.append(f"The {column.name} is read from {written!r}.")
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, columns: Sequence[Column] = ()) -> Iterator[Block]:
         """The rows that are not empty, some hundreds at a time."""
         lines = islice(self._sheet(), self._skip, None)
         layout: _Layout | None = None
+        layout_of = lru_cache(maxsize=100)(partial(self._layout, columns))
         while some := list(islice(lines, _BLOCK)):
             if layout and layout.fits_all(rows := list(map(itemgetter(1), some))):
                 yield layout.block(list(map(itemgetter(0), some)), rows)
             else:
-                layout = yield from self._one_by_one(some, layout)
+                layout = yield from self._one_by_one(some, layout, layout_of)
 
     def _one_by_one(
-        self, lines: list[Row], layout: _Layout | None
+        self, lines: list[Row], layout: _Layout | None, layout_of: Callable[..., _Layout]
     ) -> Generator[Block, None, _Layout | None]:
         """Returns the layout of the lines that follow."""
         numbers: list[int] = []
@@ -154,11 +116,10 @@ class Table:
                 yield layout.block(numbers, rows)
                 numbers, rows = [], []
             if broken:
-                yield Block([number], [], broken)
+                yield Block([number], {}, broken=broken)
             elif heads:
-                headings = [simplify(cell) for cell in cells]
-                layout = _Layout(cells, [column.places(headings) for column in self.columns])
-            elif layout and cells != layout.header and "".join(cells).strip():
+                layout = layout_of(*cells)
+            elif layout and list(cells) != layout.header and "".join(cells).strip():
                 numbers.append(number)
                 rows.append(cells)
         if layout and rows:
@@ -167,33 +128,35 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         """Each row's number and wanted cells. Raises at a row that cannot be split into cells."""
-        for numbers, columns, broken in self.blocks():
-            if broken:
-                raise FileError(f"line {numbers[0]}: {broken}.")
-            yield from zip(numbers, zip(*columns, strict=True), strict=True)
+        for block in self.blocks():
+            if block.broken:
+                raise FileError(f"line {block.numbers[0]}: {block.broken}.")
+            columns = (block[column.name] for column in self.columns)
+            yield from zip(block.numbers, zip(*columns, strict=True), strict=True)
 
     @contextmanager
-    def column(self, place: int) -> Iterator[Iterator[tuple[int, str]]]:
+    def column(self, name: str) -> Iterator[Iterator[tuple[int, str]]]:
         """One column from the top, without disturbing a reading that is under way."""
         position = self._stream.tell()
-        yield chain.from_iterable(
-            zip(block.numbers, block.columns[place], strict=True)
-            for block in self.blocks()
-            if not block.broken
-        )
+        blocks = self.blocks([column for column in self.columns if column.name == name])
+        yield chain.from_iterable(zip(block.numbers, block[name], strict=True) for block in blocks)
         self._stream.seek(position)
+
+    def _layout(self, columns: Sequence[Column], *header: str) -> _Layout:
+        headings = list(map(heading, header))
+        found = ((column.name, column.places(headings)) for column in columns or self.columns)
+        layout = _Layout(list(header), {name: places for name, places in found if places})
+        for name, places in () if columns else layout.places.items():
+            self.sources.setdefault(name, " or ".join(header[n].strip() for n in places))
+        return layout
 
 
 @contextmanager
 def open_table(
-    name: FileName,
-    columns: Sequence[Column],
-    *,
-    chosen: Mapping[str, str | Sequence[str]] | None = None,
-    encoding: str | None = None,
+    name: FileName, wanted: Wanted, encoding: str | None, unpack: Unpack | None = None
 ) -> Iterator[Table]:
     with open_source(name) as stream:
-        yield Table(stream, choose(columns, chosen or {}), encoding)
+        yield Table(stream, wanted, encoding, unpack)
 
 
 def read_table(
@@ -211,5 +174,6 @@ def read_table(
     columns = [Column(name, aliases) for name, aliases in required.items()]
     columns += [Column(name, aliases, required=False) for name, aliases in (optional or {}).items()]
     names = [column.name for column in columns]
-    with open_table(file, columns, encoding=encoding) as table:
+    with open_table(file, lambda _: columns, encoding) as table:
+        table.note_headings()
         return [dict(zip(names, cells, strict=True)) for _, cells in table.rows()]

@@ -83,9 +83,19 @@ def add_table_arguments(parser: ArgumentParser) -> None:
         default=[],
         type=assignment,
         metavar="NAME=HEADING",
-        help="Where a column is in the file. Given twice for a name, the second fills the gaps.",
+        help="A column's heading or number. Given twice for a name, the second fills the gaps.",
     )
     parser.add_argument("--encoding", help="For text that is neither UTF-8 nor UTF-16.")
+    parser.add_argument("--decimal", choices=[".", ","], help="How to read 1,234.")
+
+
+def add_key_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--key-field", metavar="FIELD", help="The product's unique field that the file's keys are."
+    )
+    parser.add_argument(
+        "--numeric-keys", action="store_true", help="Read the keys 1.0 and 12,345 as 1 and 12345."
+    )
 
 
 def add_event_arguments(parser: ArgumentParser) -> None:
@@ -109,7 +119,7 @@ def table_options(options: dict[str, Any]) -> dict[str, Any]:
     columns: dict[str, list[str]] = {}
     for name, heading in options["column"]:
         columns.setdefault(name, []).append(heading)
-    return {"columns": columns, "encoding": options["encoding"]}
+    return {"columns": columns, "encoding": options["encoding"], "decimal": options["decimal"]}
 
 
 def event_options(options: dict[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from recency.models.events import Event
 from recency.models.experiments import ArmTotal, Experiment, Participant
+from recency.models.imports import ImportLock
 from recency.models.jobs import Job
 from recency.models.lists import AnchorList, BaselineList, OrderList
 from recency.models.placements import Placement
@@ -20,6 +21,7 @@ __all__ = [
     "DailyTotal",
     "Event",
     "Experiment",
+    "ImportLock",
     "Job",
     "OrderList",
     "Overview",

@@ -5,7 +5,15 @@ from django.core.management import CommandError
 
 from recency.files.scores import read_scores
 from recency.jobs.nightly.bootstrap import bootstrap
-from recency.management.base import RecencyCommand, add_table_arguments, table_options
+from recency.jobs.transfer.matching import Matcher
+from recency.management.base import (
+    RecencyCommand,
+    add_key_arguments,
+    add_table_arguments,
+    table_options,
+)
+
+_FILE_OPTIONS = ("distances", "decimal", "column", "encoding", "key_field", "numeric_keys")
 
 
 class Command(RecencyCommand):
@@ -16,20 +24,19 @@ class Command(RecencyCommand):
         parser.add_argument(
             "--distances", action="store_true", help="In the file, a lower score is better."
         )
-        parser.add_argument("--decimal", choices=[".", ","], help="How to read 1,234.")
         add_table_arguments(parser)
+        add_key_arguments(parser)
 
     def handle(self, *args: Any, **options: Any) -> None:
         scores, distances = None, options["distances"]
         if options["file"]:
-            scores, notes = read_scores(
-                options["file"],
-                distances=distances,
-                decimal=options["decimal"],
-                **table_options(options),
+            matcher = Matcher(options["key_field"], options["numeric_keys"])
+            read, notes = read_scores(
+                options["file"], distances=distances, **table_options(options)
             )
-            self.note(*notes)
-        elif any(options[name] for name in ("distances", "decimal", "column", "encoding")):
+            scores = matcher.translate_scores(read, min if distances else max)
+            self.note(*notes, *matcher.notes())
+        elif any(options[name] for name in _FILE_OPTIONS):
             raise CommandError("These options describe a file: give it with --from.")
         with self.progress("Fitting") as on_progress:
             refit = bootstrap(

@@ -2,27 +2,46 @@ import csv
 import io
 import sys
 from argparse import ArgumentParser
+from datetime import date
 from typing import Any
+
+from django.core.management import CommandError
 
 from recency.jobs.transfer.exporting import event_rows
 from recency.jobs.transfer.list_export import list_rows
 from recency.management.base import RecencyCommand
 from recency.models import Recommender
-from recency.storage.database import chunks
+from recency.reports.export import report_rows
+from recency.storage.database import alias, chunks
 
 
 class Command(RecencyCommand):
-    help = "Writes the lists or the event log to standard output, as UTF-8 CSV."
+    help = "Writes the lists, the event log or the daily report to standard output, as UTF-8 CSV."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("what", choices=["lists", "events"])
+        parser.add_argument("what", choices=["lists", "events", "report"])
+        for name in ("first", "last"):
+            parser.add_argument(
+                f"--{name}",
+                type=date.fromisoformat,
+                metavar="YYYY-MM-DD",
+                help=f"The report's {name} day.",
+            )
 
     def handle(self, *args: Any, **options: Any) -> None:
-        recommender = Recommender.objects.named(options["recommender"])
+        recommender = Recommender.objects.db_manager(alias()).named(options["recommender"])
+        first, last = options["first"], options["last"]
+        if first and last and first > last:
+            raise CommandError("--first is after --last.")
+        if options["what"] == "report":
+            rows = report_rows(recommender, first, last)
+        elif first or last:
+            raise CommandError("--first and --last are for the report only.")
+        else:
+            rows = (list_rows if options["what"] == "lists" else event_rows)(recommender)
         if not options.get("stdout") and isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", newline="")
-        rows = list_rows if options["what"] == "lists" else event_rows
-        for some in chunks(rows(recommender), 10_000):
+        for some in chunks(rows, 10_000):
             text = _as_csv(some, csv.QUOTE_MINIMAL)
             if "\r" in text:  # Older Pythons leave it unquoted, where it would end the row.
                 text = _as_csv(some, csv.QUOTE_ALL)

@@ -10,7 +10,8 @@ from recency.jobs.nightly.retention import expire_events
 from recency.models import Event, Recommender
 from recency.storage.events import COLUMNS
 from tests.core.making import click_rows
-from tests.making import PAPER, browsing, command, exported, log, logged, write_log
+from tests.files.test_exports import EXPORTS
+from tests.making import PAPER, START, browsing, command, exported, log, logged, write_log
 
 pytestmark = pytest.mark.django_db
 
@@ -122,3 +123,37 @@ def test_retention_removes_old_applied_events_only(tmp_path, settings):
     settings.RECENCY_RETENTION_DAYS = None
     recency.run()
     assert expire_events() == 0
+
+
+def test_a_day_that_retention_removed_is_not_called_known():
+    recency.import_events(EXPORTS / "retention-views.csv")
+    recency.run()
+    assert expire_events() == 2
+    report = recency.import_events(EXPORTS / "retention-orders.csv")
+    assert (report.imported, report.duplicates, report.expired) == (0, 0, 2)
+    assert "--include-expired" in report.notes[-1]
+    assert "Imported 2" in command("import", EXPORTS / "retention-orders.csv", "--include-expired")
+
+
+def orders(path, *lines):
+    path.write_text("order_id,time,customer,sku,qty,price\n" + "".join(f"{x},1,5\n" for x in lines))
+    return path
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_an_order_line_counts_once_whoever_recorded_it(tmp_path, dry_run):
+    first = orders(tmp_path / "a", f"1,{START},v,A", f"1,{START},v,A", f"1,{START},v,B")
+    later = [f"1,{START + 9000},other,{item}" for item in "AAC"]
+    second = orders(tmp_path / "b", *later, f"2,{START},v,A")
+    report = recency.import_events(first, second, first, kind="purchase", dry_run=dry_run)
+    assert (report.imported, report.duplicates) == (5, 5)
+    assert Event.objects.count() == 5 * (not dry_run)
+
+
+def test_what_the_first_release_stored_of_a_file_is_not_added_again(tmp_path):
+    log([(0, visitor, "A", "purchase", "") for visitor in ("7", "0", "ann@example.com")])
+    lines = f"1,{START},7,A", f"2,{START},0,A", f"3,{START},ann@example.com,A"
+    report = recency.import_events(orders(tmp_path / "a", *lines), kind="purchase")
+    assert (report.imported, report.duplicates, report.corrected) == (0, 1, 2)
+    seven, guest, ann = Event.objects.order_by("pk").values_list("visitor", flat=True)
+    assert (seven, guest, "@" in ann) == ("7", "order:2", False)

@@ -1,0 +1,144 @@
+"""Records that hold several products, unpacked into a row for each."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from recency.files.columns import Chosen, heading, headings_of
+from recency.files.formats import BrokenRow, Header, Nested, Row, Sheet, text_of
+from recency.files.keys import ITEM_HEADINGS, is_compound
+from recency.files.shapes import HEADINGS
+
+Record = dict[str, Any]
+
+_ITEMS = set(map(heading, ("item", *ITEM_HEADINGS)))
+_LISTS = {"items", "lineitems", "orderitems", "orderlines", "lines", "products", "events"}
+_KEY_LISTS = {"items", "products", "skus", "itemids", "productids"}
+_HOLDERS = {"ecommerce", "properties", "params", "data", "payload"}
+"""Records whose fields count as those of the event itself."""
+_NUMBERED = re.compile(r"(lineitem|orderitem|productitem|item|product|sku)(\d+)([a-z]*)")
+_RENAMED = {"id": "items.id", "total": "line_total", "name": "items.name"}
+"""In a product, these words mean something else than they do in the record around it."""
+_HEADER_WITHIN = 50
+_DECODER = json.JSONDecoder(parse_int=str, parse_float=str)
+
+
+class Unpacker:
+    def __init__(self, chosen: Chosen) -> None:
+        self.chosen = set(map(heading, headings_of(chosen, "item")))
+        times = headings_of(chosen, "timestamp") or ("timestamp", *HEADINGS["timestamp"])
+        self.times = set(map(heading, times))
+        self.items = _ITEMS | self.chosen
+        self.lists = self.items | _LISTS | _KEY_LISTS
+
+    def rows(self, sheet: Sheet) -> Iterator[Row]:
+        header: list[str] = []
+        names = None
+        for line, cells in sheet():
+            if type(cells) is BrokenRow:
+                yield line, cells
+            elif type(cells) is Header or not header:
+                if type(cells) is Header or not self.times.isdisjoint(map(heading, cells)):
+                    header = [cell.strip() for cell in cells]
+                elif line > _HEADER_WITHIN:
+                    return
+            elif list(cells) != header and "".join(cells).strip():
+                try:
+                    for row in list(self._unpacked(_gathered(_record(header, cells)))):
+                        if names != list(row):
+                            yield line, (names := Header(row))
+                        yield line, list(row.values())
+                except (ValueError, RecursionError) as error:
+                    yield line, BrokenRow([str(error)])
+
+    def _unpacked(self, record: Record) -> Iterator[dict[str, str]]:
+        own: dict[str, str] = {}
+        lists: list[tuple[str, list[Any]]] = []
+        self._flatten(record, "", own, lists)
+        if not lists or any(text and heading(name) in self.items for name, text in own.items()):
+            yield own
+            return
+        name, elements = min(lists, key=lambda found: heading(found[0]) not in self.lists)
+        if heading(name) == "lineitems" and "id" in own:
+            own.setdefault("order_id", own["id"])
+        taken = {heading(field) for field, text in own.items() if text} - {"quantity", "price"}
+        for element in elements:
+            product = _product(element, name if heading(name) in self.chosen else "item")
+            for row in self._unpacked({_RENAMED.get(heading(f), f): v for f, v in product.items()}):
+                yield own | {f: text for f, text in row.items() if heading(f) not in taken}
+
+    def _flatten(
+        self, record: Record, prefix: str, own: dict[str, str], lists: list[tuple[str, list[Any]]]
+    ) -> None:
+        for field, value in record.items():
+            name = heading(field)
+            if isinstance(value, str) and not prefix and name in self.lists:
+                value = _split(name, value) or value
+            if isinstance(value, dict):
+                self._flatten(
+                    value, prefix if name in _HOLDERS else f"{prefix}{field}.", own, lists
+                )
+            elif not isinstance(value, list):
+                own[prefix + field] = own.get(prefix + field) or text_of(value)
+            elif value and (name in self.lists or self._is_product(value[0])):
+                lists.append((field, value))
+
+    def _is_product(self, value: Any) -> bool:
+        return isinstance(value, dict) and not self.items.isdisjoint(map(heading, value))
+
+
+def _record(header: Sequence[str], cells: Sequence[str]) -> Record:
+    if "".join(cells[len(header) :]).strip():
+        raise ValueError(f"{len(cells)} cells under {len(header)} headings")
+    return dict(zip(header, map(_value, cells), strict=False))
+
+
+def _value(cell: str) -> Any:
+    if type(cell) is Nested:
+        return cell.value
+    if (cell := cell.strip()).startswith(("[", "{")):
+        with suppress(ValueError):
+            value = _DECODER.decode(cell)
+            json.dumps(value, ensure_ascii=False).encode()  # JSON can hold half a character.
+            return value
+    return cell
+
+
+def _gathered(record: Record) -> Record:
+    """With columns such as ``line_item_1`` and ``Product 2 SKU`` as one list."""
+    rest: Record = {}
+    products: dict[str, Record] = {}
+    for name, value in record.items():
+        if not (match := _NUMBERED.fullmatch(heading(name))):
+            rest[name] = value
+        elif value and match[3]:
+            products.setdefault(match[2], {}).setdefault(match[3], value)
+        elif value:
+            products.setdefault(match[2], {}).update(_product(value))
+    if "line_item_1" in record:
+        rest["line_item_n"] = ""  # The heading tells whose export this is.
+    return rest | {"items": list(products.values())} if products else rest
+
+
+def _product(value: Any, name: str = "item") -> Record:
+    if isinstance(value, dict):
+        return value
+    if "|" not in (text := text_of(value).strip()):
+        return {name: text}
+    if not is_compound(text):
+        raise ValueError(f"{text[:40]!r} is neither a key nor of the form sku:A1|quantity:2")
+    pairs = (re.split("[:=]", part, maxsplit=1) for part in text.split("|"))
+    # The product's own fields come first, and its options, which may have any name, after them.
+    return {pair[0].strip(): pair[1] for pair in reversed(list(pairs)) if len(pair) == 2}
+
+
+def _split(name: str, text: str) -> list[str]:
+    """The products in a text such as ``sku:A|quantity:1;sku:B|quantity:2`` or ``A, B``."""
+    if "|" in text and is_compound(text):
+        first = re.escape(re.split("[:=]", text)[0])
+        return re.split(rf"[;\n]\s*(?={first}[:=])", text)
+    if name in _KEY_LISTS and not is_compound(text):
+        return [key for key in map(str.strip, re.split(r"[,;|\n]", text)) if key]
+    return []

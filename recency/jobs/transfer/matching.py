@@ -1,0 +1,113 @@
+"""Turning a file's keys into the products' own."""
+
+from collections.abc import Callable, Collection, Iterator
+from itertools import islice
+
+from recency.core.errors import RecencyError
+from recency.files.keys import whole_number
+from recency.files.lines import Lines
+from recency.reports.key_causes import SAMPLE, by_field, likely_cause, other_key_fields
+from recency.serving import catalogue
+from recency.storage.database import chunks
+
+Scores = dict[str, dict[str, float]]
+
+_KEYS_AT_ONCE = 5000
+_FEW = 0.5
+
+
+class Matcher:
+    """Asks the catalogue about each key once, and keeps count. An unknown key stays as it is."""
+
+    def __init__(self, key_field: str | None = None, numeric_keys: bool = False) -> None:
+        self.key_field, self.numeric_keys = key_field, numeric_keys
+        configured = catalogue.is_configured()
+        if key_field and not configured:
+            raise RecencyError("--key-field needs the setting RECENCY_PRODUCT_MODEL.")
+        if key_field and key_field not in (fields := other_key_fields()):
+            choices = f"Use {' or '.join(fields)}" if fields else "They have none"
+            raise RecencyError(
+                f"{key_field!r} is no other unique field of the products. {choices}; "
+                "RECENCY_PRODUCT_KEY itself needs no --key-field."
+            )
+        self.has_products = configured and catalogue.all_products().exists()
+        self._seen = {""}
+        self._unknown: list[str] = []
+        self._changes: dict[str, str] = {}
+        self._matched = 0
+        self._products: set[str] = set()
+
+    @property
+    def seen(self) -> int:
+        return len(self._seen) - 1
+
+    @property
+    def matched(self) -> int | None:
+        """None where there is no catalogue to match."""
+        return self._matched if self.has_products else None
+
+    def may_be_product(self, key: str) -> bool:
+        """For a key that has been translated."""
+        return key in self._products or not self.has_products
+
+    def count_products(self, keys: Collection[str]) -> int:
+        """With no effect on the counts."""
+        return len(self._look_up(keys))
+
+    def learn(self, keys: set[str]) -> dict[str, str]:
+        """Returns the changes for these keys, and for all before them."""
+        for some in chunks(keys - self._seen, _KEYS_AT_ONCE):
+            self._seen.update(some)
+            found = self._look_up(some)
+            self._matched += len(found)
+            self._products.update(found.values())
+            unknown = [key for key in some if key not in found]
+            self._unknown += islice(unknown, SAMPLE - len(self._unknown))
+            if self.numeric_keys:
+                found |= {key: whole_number(key) for key in unknown}
+            if self.key_field and unknown:
+                # An unknown SKU such as 12 must not pass for the product whose own key is 12.
+                taken = catalogue.own_keys(unknown)
+                found |= {key: f"{self.key_field}:{key}" for key in taken}
+            self._changes |= {key: own for key, own in found.items() if own != key}
+        return self._changes
+
+    def translate(self, lines: Lines) -> None:
+        changes = self.learn({*lines["item"], *lines["anchor"]})
+        for name in ("item", "anchor") if changes else ():
+            keys = lines[name]
+            lines[f"typed:{name}"] = keys
+            lines[name] = list(map(changes.get, keys, keys))
+
+    def translate_scores(self, lists: Scores, best: Callable[[float, float], float]) -> Scores:
+        """Where variants become one product, a pair keeps its ``best`` score."""
+        if not (changes := self.learn(set(lists).union(*lists.values()))):
+            return lists
+        merged: Scores = {}
+        for key, scores in lists.items():
+            anchor = changes.get(key, key)
+            for other, score in scores.items():
+                if (item := changes.get(other, other)) != anchor:
+                    own = merged.setdefault(anchor, {})
+                    own[item] = best(score, own.get(item, score))
+        return merged
+
+    def notes(self) -> Iterator[str]:
+        if not self.seen:
+            return
+        if not self.has_products:
+            yield f"0 of {self.seen:,} items match a product, because there is no catalogue yet."
+            return
+        yield f"{self._matched:,} of {self.seen:,} items match a product."
+        few = self._matched < _FEW * self.seen
+        cause = likely_cause(self._unknown) if self._unknown else None
+        if cause and (few or cause.is_certain):
+            yield f"{cause.message} {cause.remedy}"
+
+    def _look_up(self, keys: Collection[str]) -> dict[str, str]:
+        if not self.has_products:
+            return {}
+        plain = {key: whole_number(key) if self.numeric_keys else key for key in keys}
+        values = set(plain.values())
+        found = by_field(self.key_field, values) if self.key_field else catalogue.own_keys(values)
+        return {key: found[value] for key, value in plain.items() if value in found}
