@@ -15,7 +15,7 @@ logger = logging.getLogger("recency")
 _LENGTH = 20_000
 """Bounds what a run writes, whatever the catalogue. The counts beyond are a view or two."""
 
-_FAINTEST = 1e-3
+_FAINTEST = 1e-9
 
 
 def read_trends(recommender_id: int, keys: Keys) -> Trends:

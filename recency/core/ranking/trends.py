@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recency.core import clock
-from recency.core.log.events import NONE, Events
+from recency.core.log.events import Events
 from recency.core.values import Floats, Kind, Longs
 
 
@@ -25,16 +25,14 @@ REACH = 300_000
 """Of more events than this at once, the earlier ones would count for next to nothing."""
 
 
-def sightings(events: Events) -> Events:
-    """The events that count: a visitor's last one on each product, and every purchase.
+_LATE = clock.DAY
 
-    So a click and the view that it opens count once, and so does reloading a page.
-    """
-    events = events.take(slice(-REACH, None))
-    pairs = events.visitor.astype(np.int64) << 32 | events.item
-    counted = (events.visitor == NONE) | (events.kind == Kind.PURCHASE)
-    counted[events.size - 1 - np.unique(pairs[::-1], return_index=True)[1]] = True
-    return events.take(counted)
+
+def sightings(events: Events) -> Events:
+    """Those of a run's events that the trends need: the latest, and every purchase."""
+    needed = events.kind == Kind.PURCHASE
+    needed[-REACH:] = True
+    return events.take(needed)
 
 
 @dataclass
@@ -49,26 +47,28 @@ class Trends:
         return cls(np.zeros((len(FADINGS), size)))
 
     def add(self, events: Events) -> None:
-        """Count ``sightings`` that are in order of time."""
+        """Count ``sightings`` that are in order of time, in one call or in many alike."""
         if not events.size:
             return
         at = np.minimum(events.at, clock.now())
         before, self.at = self.at, max(self.at, int(at[-1]))
+        # An old log that is imported late pushes nothing out.
+        timely = at >= before - _LATE
+        later: Longs = np.cumsum(timely[::-1])[::-1] - timely
         for row, fading in enumerate(FADINGS):
             which = events.kind == Kind.PURCHASE if row == SALES else slice(None)
-            # An old log that is imported late weighs little, and so pushes little out.
-            weights = _kept(self.at - at[which], fading)
-            later = np.cumsum(weights[::-1])[::-1] - weights
-            self.counts[row] *= _kept(self.at - before, fading, weights.sum())
-            np.add.at(self.counts[row], events.item[which], weights * _kept(0, fading, later))
+            weights = _kept(fading, self.at - at[which], later[which])
+            self.counts[row] *= _kept(fading, self.at - before, int(timely.sum()))
+            np.add.at(self.counts[row], events.item[which], weights)
 
-    def head(self, row: int, length: int) -> Longs:
+    def head(self, row: int, length: int, least: float = 0) -> Longs:
         """The items with the highest counts, highest first."""
         counts = self.counts[row]
-        least = np.partition(counts, -length)[-length] if len(counts) > length else 0
-        best = np.flatnonzero((counts >= least) & (counts > 0))
+        best = np.flatnonzero(counts > least)
+        if len(best) > length:
+            best = best[counts[best] >= np.partition(counts[best], -length)[-length]]
         return best[np.argsort(-counts[best], kind="stable")][:length]
 
 
-def _kept(idle: Longs | int, fading: Fading, later: Floats | float = 0) -> Floats:
+def _kept(fading: Fading, idle: Longs | int, later: Longs | int) -> Floats:
     return np.asarray(np.exp2(-idle / (fading.days * clock.DAY) - later / fading.events))
