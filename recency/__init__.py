@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from recency.jobs.run.rebuild import rebuild
     from recency.jobs.run.run import run
     from recency.jobs.transfer.importing import import_events
+    from recency.serving.lists import get_list
     from recency.serving.shelves import Shelf, Slot, arecommend, recommend
     from recency.serving.visitors import visitor_id
-    from recency.storage.lists import get_list
     from recency.tracking.erasure import forget_visitor
     from recency.tracking.recording import record_cart, record_purchase, record_view
 
@@ -39,7 +39,7 @@ _MODULES = {
     "configure": "jobs.configuring",
     "expected_list": "core.simulation.expectation",
     "forget_visitor": "tracking.erasure",
-    "get_list": "storage.lists",
+    "get_list": "serving.lists",
     "import_events": "jobs.transfer.importing",
     "nightly": "jobs.nightly.nightly",
     "read_table": "files.tabular",

@@ -7,6 +7,7 @@ app_name = "recency"
 urlpatterns = [
     path("beacon/", browser.beacon, name="beacon"),
     path("shelf/", browser.deferred_shelf, name="shelf"),
+    path("shelves/", browser.own_shelves, name="shelves"),
     path("api/recommendations/", api.recommendations, name="recommendations"),
     path("api/events/", api.events, name="events"),
     path("api/health/", api.health, name="health"),

@@ -63,7 +63,7 @@ def algorithm_2(baseline, clicks, tuning, alpha_of):
 def adaptive(baseline, moves, tuning, weight_of):
     """The adaptive rule as docs/algorithm.md gives it. ``moves`` are (days, earlier items, item).
 
-    Returns the served lists.
+    Returns the learned lists.
     """
     lists, evidence, surprise, last, trend = {}, Counter(), Counter(), {}, []
 
@@ -91,22 +91,4 @@ def adaptive(baseline, moves, tuning, weight_of):
                 if tuning.organic:
                     credit(item, source, day, 0.2 / distance)
         trend.append(item)
-    return served(lists, baseline, trend, evidence, surprise, tuning.epsilon)
-
-
-def served(lists, baseline, trend, evidence, surprise, epsilon):
-    head = {item: n / 1000 for item, n in Counter(trend[-1000:]).most_common(50) if n > 1}
-    result = {}
-    for anchor in {*lists, *baseline}:
-        w, drift = evidence[anchor], surprise[anchor] ** 2
-        total = Counter()
-        for part, share in (
-            (lists.get(anchor, {}), (1 - drift) * w / (w + 8)),
-            (baseline.get(anchor, {}), (1 - drift) * 3 / (w + 8)),
-            (head, (1 - drift) * 5 / (w + 8) + drift),
-        ):
-            for item, value in part.items():
-                total[item] += share * value
-        del total[anchor]
-        result[anchor] = prune(rescale(total), epsilon)
-    return result
+    return lists

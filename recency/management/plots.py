@@ -39,7 +39,9 @@ def plot_comparison(comparison: Comparison, path: str) -> None:
             }
         for panel, values in zip(panels, (outcome.hits, outcome.reciprocal_ranks), strict=True):
             panel.plot(times, [values[part].mean() for part in parts], label=name, **style)
-    panels[0].set(ylabel="hit rate in the first ten", title=f"{len(at):,} moves replayed")
+    panels[0].set(
+        ylabel=f"hit rate in the first {comparison.replay.top}", title=f"{len(at):,} moves replayed"
+    )
     panels[1].set(ylabel="mean reciprocal rank")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
     figure.autofmt_xdate()

@@ -32,7 +32,9 @@ class ReplayCommand(RecencyCommand):
         length = _interval(options["interval"])
         if not options["file"]:
             return replay_of_log(recommender.pk, length)
-        replay, notes = replay_of_file(options["file"], length, **event_options(options))
+        replay, notes = replay_of_file(
+            options["file"], length, options.get("holdout"), **event_options(options)
+        )
         self.note(*notes)
         return replay
 

@@ -1,6 +1,7 @@
 """The ``RecommenderBase`` itself."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,20 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_matrix
 from threadpoolctl import threadpool_limits
 
-from recency.core.learning.learner import Learner
+from recency.core.clock import HOUR
+from recency.core.evaluation.training import refit
 from recency.core.learning.plan import moves_of
-from recency.core.lists.table import Table
+from recency.core.learning.ranker import Ranker
 from recency.core.lists.tuning import PRESETS, Tuning
 from recency.core.log.events import Events, Keys
 from recency.core.log.moves import VISIT_GAP
 from recency.core.ranking.baseline import baseline_of
+from recency.core.ranking.visits import History, Visit, visit_of
+from recency.core.values import Ints
 from recency.plugin import saving
 from recency.plugin.arrays import Ranking, Selection, events_of, ids_of
+
+_NOTHING = np.zeros(0, np.int32), np.zeros(0)
 
 
 class RecencyRecommender(RecommenderBase):  # type: ignore[misc]
@@ -30,13 +36,13 @@ class RecencyRecommender(RecommenderBase):  # type: ignore[misc]
         if not isinstance(tuning, Tuning) and tuning not in PRESETS:
             raise ValueError(f"tuning must be a Tuning, or one of {', '.join(PRESETS)}")
         self.base_model = base_model
-        self._learner = Learner(Keys(), tuning if isinstance(tuning, Tuning) else PRESETS[tuning])
+        self._ranker = Ranker(Keys(), tuning if isinstance(tuning, Tuning) else PRESETS[tuning])
         self._open_visits = Events.join([])
 
     def fit(self, user_items: Any, show_progress: bool = True, callback: Any = None) -> None:
         """Fit the base model and take its neighbours as the baseline. What was learned stays."""
         user_items = csr_matrix(user_items)
-        old, size = self._learner, user_items.shape[1]
+        old, size = self._ranker, user_items.shape[1]
         if size < old.size:
             raise ValueError(f"user_items has {size} items, and the model already has {old.size}")
         for name, count in zip(("user_factors", "item_factors"), user_items.shape, strict=True):
@@ -48,12 +54,10 @@ class RecencyRecommender(RecommenderBase):  # type: ignore[misc]
             self.base_model.fit(user_items, show_progress=show_progress, callback=callback)
         baseline = baseline_of(self.base_model, user_items)
         if size > old.size:
-            table = Table.empty(size)
-            for new, kept in zip(table.arrays(), old.table.arrays(), strict=True):
-                new[: old.size] = kept
             old.planner.keys.encode([str(item) for item in range(old.size, size)])
-            old.table, old.size = table, size
+            old.grow(size)
         old.baseline = baseline
+        old.prepare_second_step()
 
     def observe(
         self,
@@ -70,19 +74,17 @@ class RecencyRecommender(RecommenderBase):  # type: ignore[misc]
         ``kinds``, an event with an anchor is a click and the others are views. ``timestamps`` are
         ``datetime64`` or seconds since 1970, and default to now.
         """
-        learner = self._fitted()
-        events = events_of(learner.size, items, anchors, users, timestamps, kinds).in_order()
+        ranker = self._fitted()
+        events = events_of(ranker.size, items, anchors, users, timestamps, kinds).in_order()
         if not events.size:
             return
         both = Events.join([self._open_visits, events])
-        # The kernel keeps a slot for each visitor's code, and a user's id may be any number.
-        codes = np.unique(np.append(both.visitor, -1), return_inverse=True)[1][:-1] - 1
-        coded = both._replace(visitor=codes.astype(np.int32))
+        coded = _with_codes(both)
         earlier, new = (
             coded.take(part) for part in (slice(-events.size), slice(-events.size, None))
         )
-        learner.learn(new, moves_of(new, learner.tuning, earlier))
-        still_open = both.at >= learner.planner.traffic.last - VISIT_GAP
+        ranker.learn(new, moves_of(new, ranker.tuning, earlier))
+        still_open = both.at >= ranker.planner.traffic.last - VISIT_GAP
         self._open_visits = both.take(still_open & (both.visitor >= 0))
 
     def similar_items(
@@ -97,10 +99,10 @@ class RecencyRecommender(RecommenderBase):  # type: ignore[misc]
         """The head of each item's list, with probabilities as scores. It never holds the item."""
         if recalculate_item:
             raise NotImplementedError("Lists change through observe(), not recalculate_item")
-        learner = self._fitted()
-        selection = Selection(learner.size, N, items, filter_items)
-        anchors = ids_of("itemid", itemid, learner.size)
-        served = learner.serve(anchors)
+        ranker = self._fitted()
+        selection = Selection(ranker.size, N, items, filter_items)
+        anchors = ids_of("itemid", itemid, ranker.size)
+        served = ranker.lists_of(anchors)
         rows = [
             selection.best(
                 served.items[row, :length], served.p[row, :length], anchors[row : row + 1]
@@ -119,22 +121,57 @@ class RecencyRecommender(RecommenderBase):  # type: ignore[misc]
         recalculate_user: bool = False,
         items: ArrayLike | None = None,
     ) -> Ranking:
-        """The lists of the user's items, added up by the weights in ``user_items``."""
-        learner = self._fitted()
+        """The blend, with the user's items as anchors that count as in ``user_items``."""
+        ranker = self._fitted()
         if not isinstance(user_items, csr_matrix) or user_items.shape[0] != np.size(userid):
             raise ValueError("user_items must be a csr_matrix with one row for each userid")
-        selection = Selection(learner.size, N, items, filter_items)
-        liked = ids_of("user_items", np.unique(user_items.indices), learner.size)
-        served = learner.serve(liked)
-        lists = csr_matrix((served.p[served.filled], served.pairs()), (len(liked), learner.size))
-        scores = (user_items[:, liked] @ lists).tocsr()
+        selection = Selection(ranker.size, N, items, filter_items)
         rows = []
-        for row in range(user_items.shape[0]):
-            found = slice(*scores.indptr[row : row + 2])
-            own = user_items.indices[slice(*user_items.indptr[row : row + 2])]
-            hidden = own if filter_already_liked_items else own[:0]
-            rows.append(selection.best(scores.indices[found], scores.data[found], hidden))
+        for first, last in pairwise(user_items.indptr.tolist()):
+            own = ids_of("user_items", user_items.indices[first:last], ranker.size)
+            weights = user_items.data[first:last].astype(float)
+            ranking = _NOTHING
+            if (liked := weights > 0).any():
+                visit = self._visit(own[liked], own[:0])
+                shares = weights[liked] / weights[liked].sum()
+                ranking = ranker.rank_all(visit._replace(shares=shares, barred=own[:0]))
+            rows.append(selection.best(*ranking, own if filter_already_liked_items else own[:0]))
         return rows[0] if np.ndim(userid) == 0 else selection.stack(rows)
+
+    def recommend_next(
+        self,
+        visit: ArrayLike,
+        N: int = 10,
+        filter_seen_items: bool = False,
+        filter_items: ArrayLike | None = None,
+        items: ArrayLike | None = None,
+    ) -> Ranking:
+        """What follows a visit's items, which are given oldest first. The last is never offered."""
+        ranker = self._fitted()
+        seen = ids_of("visit", visit, ranker.size)
+        ranking = ranker.rank_all(self._visit(seen[-1:], seen[:-1])) if len(seen) else _NOTHING
+        hidden = seen if filter_seen_items else seen[-1:]
+        return Selection(ranker.size, N, items, filter_items).best(*ranking, hidden)
+
+    def fit_blend(
+        self,
+        items: ArrayLike,
+        *,
+        anchors: ArrayLike | None = None,
+        users: ArrayLike | None = None,
+        timestamps: ArrayLike,
+        kinds: str | Sequence[str] | None = None,
+    ) -> bool:
+        """Fit the blend's weights on a log, as the nightly job does. Returns whether it took them.
+
+        The arguments are those of ``observe``, but no list changes.
+        """
+        ranker = self._fitted()
+        events = _with_codes(events_of(ranker.size, items, anchors, users, timestamps, kinds))
+        fit = refit(events.in_order(), ranker.planner.keys, ranker.tuning, HOUR, ranker.weights)
+        ranker.weights = fit.weights
+        ranker.prepare_second_step()
+        return fit.adopted
 
     def similar_users(
         self, userid: Any, N: int = 10, filter_users: Any = None, users: Any = None
@@ -148,12 +185,22 @@ class RecencyRecommender(RecommenderBase):  # type: ignore[misc]
 
     @classmethod
     def load(cls, fileobj_or_path: Any) -> "RecencyRecommender":
-        base_model, learner, open_visits = saving.load(fileobj_or_path)
+        base_model, ranker, open_visits = saving.load(fileobj_or_path)
         model = cls(base_model)
-        model._learner, model._open_visits = learner, open_visits
+        model._ranker, model._open_visits = ranker, open_visits
         return model
 
-    def _fitted(self) -> Learner:
-        if not self._learner.size:
+    def _visit(self, anchors: Ints, earlier: Ints) -> Visit:
+        scratch = np.empty(self._ranker.size, np.int32)
+        return visit_of(anchors, History.of_views(earlier), scratch)
+
+    def _fitted(self) -> Ranker:
+        if not self._ranker.size:
             raise ValueError("Call fit() first")
-        return self._learner
+        return self._ranker
+
+
+def _with_codes(events: Events) -> Events:
+    """The kernel keeps a slot for each visitor's code, and a user's id may be any number."""
+    codes = np.unique(np.append(events.visitor, -1), return_inverse=True)[1][:-1] - 1
+    return events._replace(visitor=codes.astype(np.int32))

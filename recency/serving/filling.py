@@ -1,24 +1,30 @@
-"""Choosing a shelf's products: pins, the lists, then fallbacks until it is full."""
+"""Choosing a shelf's products: pins, then one offer after another until it is full."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain
 from random import Random
 
 from django.db.models import Model
 
-from recency.core import clock
-from recency.core.lists.packing import PackedList
 from recency.core.ranking.exploration import pick_candidate
-from recency.serving import catalogue
-from recency.serving.catalogue import Products
-from recency.serving.sources import AnchorSources, Snapshot
+from recency.models import Placement, Rule
+from recency.serving import catalogue, fallbacks
+from recency.serving.asking import Asking, Offer
+from recency.serving.categories import category_of
+from recency.serving.descriptions import Description, describable, describe
+from recency.serving.kinds import KINDS, merged
 
 _SPARE = 2
 """Candidates fetched beyond the need, so that a product out of stock costs no second query."""
 
+FAVOURED_AMONG = 5
+"""A favoured product comes first if it is among so many times as many candidates as slots."""
+
+_MOST_FETCHED = 500
 _NEW_PRODUCTS = 5
+_PARTS = ("name", "picture", "price", "category")
 
 random = Random()
 
@@ -30,132 +36,142 @@ class Slot:
     position: int
     """From 1."""
     source: str
-    """One of: pinned, learned, baseline, popular, similar, catalogue, explored."""
+    """One of: pinned, learned, baseline, visit, popular, similar, catalogue, explored."""
+
+    @property
+    def description(self) -> Description:
+        return describe(self.product, _PARTS)
 
 
 class Filling:
-    def __init__(
-        self,
-        snapshot: Snapshot,
-        sources: Sequence[AnchorSources],
-        anchor: Model | str,
-        excluded: Collection[str],
-        visible: Products,
-        count: int,
-    ) -> None:
-        self.snapshot, self.sources, self.anchor = snapshot, sources, anchor
-        self.visible, self.count = visible, count
-        now = clock.now()
-        # A rule for the anchor comes before one for every shelf.
-        rules = [rule for source in sources for rule in source.rules] + snapshot.rules
-        rules = [rule for rule in rules if rule.starts <= now < rule.ends]
-        self.barred = {"", *excluded, *(rule.item for rule in rules if rule.slot is None)}
-        self.pins = [(r.slot, r.item) for r in rules if r.slot and r.slot <= count]
+    def __init__(self, asking: Asking) -> None:
+        self.asking, self.kind, self.count = asking, KINDS[asking.placement.kind], asking.count
+        rules = asking.snapshot.rules.in_force(asking.anchors, asking.placement.name)
+        self.blocks, self.favours, pins = (
+            [rule for rule in rules if rule.action == action]
+            for action in (Rule.Action.BLOCK, Rule.Action.FAVOUR, Rule.Action.PIN)
+        )
+        # A pin for all placements would put a product that they never saw among a visitor's own.
+        pins = [rule for rule in pins if rule.placement or not self.kind.visitors_own]
+        self.pins = [(rule.slot, rule.item) for rule in pins if rule.slot <= self.count]
+        self.barred = {"", *asking.excluded}
+        self.barred.update(rule.item for rule in self.blocks if not rule.by_description)
+        self.blocks = [rule for rule in self.blocks if rule.by_description]
+        self.pinnable = asking.products = describable(asking.products, _PARTS)
+        self._keep_to_categories()
         self.pinned: dict[int, str] = {}
         self.chosen: dict[str, tuple[Model, str]] = {}
+        self.by_category: Counter[str] = Counter()
 
-    def slots(self, *, learned: bool, exploration: float) -> list[Slot]:
-        served = self._merged(source.served for source in self.sources) if learned else []
-        baseline = self._merged(source.baseline for source in self.sources)
-        clicked = {*"\0".join(one.clicked for one in self.sources if learned).split("\0")} - {""}
-        based = set(baseline)
-
-        def source_of(key: str) -> str:
-            return "learned" if key in clicked else "baseline" if key in based else "popular"
-
-        # With no list of its own an anchor serves the trend, which must wait for the host's hook.
-        keys = dict.fromkeys(served + baseline if clicked or based else [])
-        ranked = (key for key in keys if key not in self.barred)
-        head = list(islice(ranked, self.count + _SPARE))
-        wanted = [item for _, item in self.pins] + head
-        # Picked ahead, so that it comes with the same query.
-        tried = self._candidate(wanted, baseline) if random.random() < exploration else None
-        found = catalogue.by_key(self.visible, [*wanted, tried] if tried else wanted)
+    def slots(self, exploration: float) -> list[Slot]:
+        asking, own = self.asking, self.kind.visitors_own
+        offers = chain(self.kind.offers(asking), () if own else fallbacks.fallbacks(asking))
+        batches = self._batches(offers)
+        first = next(batches, Offer([], ""))
+        # Pins and the product to try are picked ahead, so that they come with the same query.
+        wanted = [*(item for _, item in self.pins), *first.keys]
+        explores = self.kind.explores and random.random() < exploration
+        tried = self._unproven(wanted) if explores else None
+        found = catalogue.by_key(asking.products, [*wanted, *filter(None, [tried])])
         self._pin(found)
-        self._take((key, found.get(key), source_of(key)) for key in head)
-        if self._short:
-            found |= catalogue.by_key(self.visible, tail := list(ranked))
-            self._take((key, found.get(key), source_of(key)) for key in tail)
-        self._fall_back()
-        if tried and not self._short:
-            if tried in found and tried not in self.chosen:
-                self._explore(tried, found[tried])
-            else:  # It is hidden, or has moved up in the place of one that is.
-                self._explore_among_visible(baseline)
+        self._take(first, found)
+        while self._short and (batch := next(batches, None)):
+            self._take(batch, catalogue.by_key(asking.products, batch.keys))
+        if tried and not self._short and not self._explore(tried, found.get(tried)):
+            self._explore_among_visible()  # It is hidden, or has moved up in place of one that is.
         return self._arranged()
 
-    @staticmethod
-    def _merged(lists: Iterable[PackedList]) -> list[str]:
-        first, *others = lists
-        if not others:
-            return first.keys
-        sums: Counter[str] = Counter()
-        for packed in (first, *others):
-            sums.update(dict(packed.entries))
-        return [item for item, _ in sums.most_common(500)]
+    def _keep_to_categories(self) -> None:
+        """By the query where a field holds the category, and otherwise product by product."""
+        asking, wanted = self.asking, self.asking.placement.categories
+        self.category: str | None = None
+        if wanted == Placement.Categories.ANY or asking.product is None:
+            return
+        if (same := category_of(asking.product)) is None:
+            self.category = _category(asking.product)
+        elif wanted == Placement.Categories.SAME:
+            asking.products, asking.narrowed = asking.products.filter(same), True
+        else:
+            asking.products = asking.products.exclude(same)
+
+    def _batches(self, offers: Iterable[Offer]) -> Iterator[Offer]:
+        """Each offer's head, which is nearly always enough, and then the rest of it."""
+        choosy = self.favours or self.blocks or self.asking.placement.per_category
+        head = FAVOURED_AMONG * self.count if choosy else self.count + _SPARE
+        for offer in offers:
+            keys = [key for key in offer.keys[: _MOST_FETCHED + head] if key not in self.barred]
+            yield from (offer._replace(keys=part) for part in (keys[:head], keys[head:]) if part)
 
     @property
     def _short(self) -> bool:
         return len(self.chosen) < self.count
 
     def _pin(self, found: dict[str, Model]) -> None:
+        if self.pins and self.pinnable is not self.asking.products:
+            found = catalogue.by_key(self.pinnable, [item for _, item in self.pins])
         for slot, key in self.pins:
-            if key in found and slot not in self.pinned and key not in self.barred:
+            if key in found and slot not in self.pinned and not self._blocked(key, found[key]):
                 self.pinned[slot] = key
-                self._take([(key, found[key], "pinned")])
+                self._choose(key, found[key], "pinned")
 
-    def _take(self, candidates: Iterable[tuple[str, Model | None, str]]) -> None:
-        for key, product, source in candidates:
-            if not self._short:
-                return
-            if product is not None and key not in self.barred:
-                self.chosen[key] = product, source
-                self.barred.add(key)
+    def _take(self, batch: Offer, found: dict[str, Model]) -> None:
+        keys = [key for key in batch.keys if key in found]
+        if self.favours:
+            keys.sort(key=lambda key: not any(r.matches(key, found[key]) for r in self.favours))
+        for key in keys:
+            if self._short and self._fits(key, found[key]):
+                self._choose(key, found[key], batch.source_of(key))
 
-    def _fall_back(self) -> None:
-        if (
-            self._short
-            and (similar := catalogue.similar_products(self.anchor, self.visible)) is not None
-        ):
-            self._take_keys(self._keys_of(similar, 5 * self.count, self.barred), "similar")
-        if self._short:
-            self._take_keys([item for item, _ in self.snapshot.trend], "popular")
-        if self._short:
-            self._take_keys(self._keys_of(self.visible, self.count, self.barred), "catalogue")
+    def _blocked(self, key: str, product: Model) -> bool:
+        return key in self.barred or any(rule.matches(key, product) for rule in self.blocks)
 
-    @staticmethod
-    def _keys_of(products: Products, count: int, barred: set[str]) -> list[str]:
-        name = catalogue.key_field().name
-        values = products.prefetch_related(None).values_list(name, flat=True)
-        keys = (str(value) for value in values[: count + len(barred)] if value is not None)
-        return [key for key in keys if key not in barred][:count]
+    def _fits(self, key: str, product: Model) -> bool:
+        placement = self.asking.placement
+        if self._blocked(key, product):
+            return False
+        same = placement.categories == Placement.Categories.SAME
+        if self.category and (_category(product) == self.category) != same:
+            return False
+        cap = placement.per_category
+        return not (cap and (name := _category(product)) and self.by_category[name] >= cap)
 
-    def _take_keys(self, keys: list[str], source: str) -> None:
-        """Always through the visible products, whichever queryset the keys came from."""
-        found = catalogue.by_key(self.visible, keys)
-        self._take((key, found.get(key), source) for key in keys)
+    def _choose(self, key: str, product: Model, source: str) -> None:
+        self.chosen[key] = product, source
+        self.barred.add(key)
+        if self.asking.placement.per_category:
+            self.by_category[_category(product)] += 1
 
-    def _candidate(self, wanted: list[str], baseline: list[str]) -> str | None:
+    def _unproven(self, wanted: list[str]) -> str | None:
         likely = self.barred.union(list(dict.fromkeys(wanted))[: self.count])
-        return pick_candidate(likely, [lambda: baseline, lambda: self._new_keys(likely)], random)
+        return pick_candidate(likely, [self._baseline, lambda: self._newest(likely)], random)
 
-    def _new_keys(self, barred: set[str]) -> list[str]:
-        similar = catalogue.similar_products(self.anchor, self.visible)
-        newest = catalogue.newest_first(self.visible if similar is None else similar)
-        return [] if newest is None else self._keys_of(newest, _NEW_PRODUCTS, barred)
+    def _baseline(self) -> list[str]:
+        return merged(kept.stored.baseline for kept in self.asking.kept)
 
-    def _explore_among_visible(self, baseline: list[str]) -> None:
-        new = self._new_keys(self.barred)
-        found = catalogue.by_key(self.visible, {*baseline, *new} - self.barred)
-        unfit = {*baseline, *new} - found.keys()
+    def _newest(self, barred: set[str]) -> list[str]:
+        product, products = self.asking.product, self.asking.products
+        similar = None if product is None else catalogue.similar_products(product, products)
+        newest = catalogue.newest_first(products if similar is None else similar)
+        return [] if newest is None else fallbacks.keys_of(newest, _NEW_PRODUCTS, barred)
+
+    def _explore_among_visible(self) -> None:
+        baseline, new = self._baseline(), self._newest(self.barred)
+        found = catalogue.by_key(self.asking.products, {*baseline, *new} - self.barred)
+        unfit = {
+            key for key in baseline + new if not (key in found and self._fits(key, found[key]))
+        }
         if key := pick_candidate(unfit, [lambda: baseline, lambda: new], random):
             self._explore(key, found[key])
 
-    def _explore(self, key: str, product: Model) -> None:
+    def _explore(self, key: str, product: Model | None) -> bool:
+        """Gives it the last slot that is not pinned. Returns whether the product may show."""
+        if product is None or not self._fits(key, product):
+            return False
         unpinned = [key for key, (_, source) in self.chosen.items() if source != "pinned"]
         if len(unpinned) > 1:
             del self.chosen[unpinned[-1]]
             self.chosen[key] = product, "explored"
+        return True
 
     def _arranged(self) -> list[Slot]:
         keys = [key for key, (_, source) in self.chosen.items() if source != "pinned"]
@@ -167,3 +183,7 @@ class Filling:
             )
             for position, key in enumerate(keys, 1)
         ]
+
+
+def _category(product: Model) -> str:
+    return describe(product, ["category"]).category

@@ -1,76 +1,112 @@
-"""The shelf for one anchor or several."""
+"""``recommend``: a shelf for Python code."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 from asgiref.sync import sync_to_async
 from django.db.models import Model
 from django.http import HttpRequest
 
-from recency.core.experiments.assignment import Arm
+from recency.core.ranking.visits import HISTORY_LENGTH
 from recency.core.values import SHELF_LENGTH
 from recency.models.recommender import DEFAULT
 from recency.serving import catalogue
-from recency.serving.filling import Filling, Slot, random
-from recency.serving.sources import AnchorSources, Snapshot, snapshot_of
-from recency.serving.tokens import Shown, Trial
-from recency.serving.visitors import TRIAL, consents, visitor_id
+from recency.serving.catalogue import Products
+from recency.serving.filling import Slot
+from recency.serving.pages import Page, Viewer, Wanted
+from recency.serving.privacy import keep_private
+from recency.serving.shelf import Shelf
+from recency.serving.visitors import consents, proven_id
 from recency.storage.failures import errors_logged
 
 __all__ = ["Shelf", "Slot", "arecommend", "recommend"]
 
-MAX_COUNT = 50
-MAX_ANCHORS = 20
-"""Of a longer cart, the last so many lend their lists. All are kept off the shelf."""
+
+class _Usual(int):
+    """A count that the caller did not choose, and so gives way to the placement's."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Shelf:
-    """Iterates over its products."""
-
-    slots: Sequence[Slot] = ()
-    token: str = ""
-    """Signed proof of what was shown, which clicks and impressions must bring back."""
-
-    def __iter__(self) -> Iterator[Model]:
-        return (slot.product for slot in self.slots)
-
-    def __len__(self) -> int:
-        return len(self.slots)
+USUAL_COUNT = _Usual(SHELF_LENGTH)
 
 
 def recommend(
-    anchors: object,
+    anchors: object = None,
     *,
     request: HttpRequest | None = None,
-    count: int = SHELF_LENGTH,
+    count: int = USUAL_COUNT,
     recommender: str = DEFAULT,
     visitor: str | None = None,
+    placement: str = "related",
+    history: Iterable[object] | None = None,
+    personal: bool = False,
+    within: Products | None = None,
+    exclude: object = None,
 ) -> Shelf:
-    """The shelf for a product or a key, or one merged shelf for several.
+    """A placement's shelf: for a product or its key, for several, or for none.
 
-    Never raises: a failure is logged and gives an empty shelf. ``visitor`` is for shops that keep
-    their own ids; an A/B test otherwise goes by the request's cookie.
+    Never raises: a failure is logged and gives an empty shelf. It is the same for everybody unless
+    it is given a ``visitor``, a ``history`` (oldest first), or ``personal`` with a request.
     """
     with errors_logged("make a shelf"):
-        snapshot = snapshot_of(recommender)
-        trial = _trial(snapshot, request, visitor)
-        return make_shelf(snapshot, anchors, request, count, trial, snapshot.tuning.exploration)
+        wanted = wanted_of(anchors, placement, count, recommender, within, exclude)
+        return Page(request).shelf(wanted, viewer_of(request, visitor, history, personal))
     return Shelf()
 
 
 async def arecommend(
-    anchors: object,
+    anchors: object = None,
     *,
     request: HttpRequest | None = None,
-    count: int = SHELF_LENGTH,
+    count: int = USUAL_COUNT,
     recommender: str = DEFAULT,
     visitor: str | None = None,
+    placement: str = "related",
+    history: Iterable[object] | None = None,
+    personal: bool = False,
+    within: Products | None = None,
+    exclude: object = None,
 ) -> Shelf:
     """``recommend``, for async views."""
-    return await sync_to_async(recommend)(
-        anchors, request=request, count=count, recommender=recommender, visitor=visitor
+    return await sync_to_async(recommend)(**locals())
+
+
+def wanted_of(
+    anchors: object = None,
+    placement: str = "related",
+    count: int = USUAL_COUNT,
+    recommender: str = DEFAULT,
+    within: Products | None = None,
+    exclude: object = None,
+) -> Wanted:
+    return Wanted(
+        anchors=keyed(anchors),
+        placement=placement,
+        count=None if isinstance(count, _Usual) else count,
+        recommender=recommender,
+        within=within,
+        exclude=keyed(exclude).keys(),
     )
+
+
+def viewer_of(
+    request: HttpRequest | None,
+    visitor: str | None = None,
+    history: Iterable[object] | None = None,
+    personal: bool = False,
+) -> Viewer:
+    """Also keeps the request's page out of Django's caches, if its shelf may be personal."""
+    keys = None
+    if history is not None:
+        given = list(history)[-HISTORY_LENGTH:] if is_several(history) else [history]
+        keys = [key for key in catalogue.canonical_keys(given) if key]
+    visitor = str(visitor) if visitor else None
+    if request is None:
+        return Viewer(visitor=visitor, personal=True, history=keys)
+    if visitor or personal or keys:
+        keep_private(request)
+    if visitor:
+        return Viewer(visitor=visitor, personal=consents(request), history=keys)
+    own = proven_id(request) if personal and consents(request) else None
+    return Viewer(visitor=own, personal=bool(own), history=keys)
 
 
 def is_several(anchors: object) -> bool:
@@ -78,58 +114,9 @@ def is_several(anchors: object) -> bool:
 
 
 def keyed(anchors: object) -> dict[str, object]:
-    several: Iterable[object] = anchors if is_several(anchors) else [anchors]  # type: ignore[assignment]
-    return {key: anchor for anchor in several if (key := catalogue.key_of(anchor))}
-
-
-def make_shelf(
-    snapshot: Snapshot,
-    anchors: object,
-    request: HttpRequest | None,
-    count: int = SHELF_LENGTH,
-    trial: Trial | None = None,
-    exploration: float = 0,
-) -> Shelf:
-    if not 1 <= int(count) <= MAX_COUNT:
-        raise ValueError(f"A shelf has 1 to {MAX_COUNT} products, not {count}.")
-    given = keyed(anchors)
-    if not given:
-        return Shelf()
-    keys = list(given)[-MAX_ANCHORS:]
-    sources = snapshot.sources(keys)
-    last = given[keys[-1]]
-    anchor = last if isinstance(last, Model) and catalogue.own_key(last) == keys[-1] else keys[-1]
-    learned = trial is None or trial.arm == Arm.LEARNED
-    slots = Filling(
-        snapshot,
-        sources,
-        anchor,
-        given,
-        catalogue.visible_products(request),
-        int(count),
-    ).slots(learned=learned, exploration=exploration if learned else 0)
-    items = tuple(slot.key for slot in slots)
-    shown = Shown(snapshot.recommender_id, tuple(keys), items, _credited(items, sources), trial)
-    return Shelf(slots=slots, token=shown.token())
-
-
-def _credited(items: Sequence[str], sources: list[AnchorSources]) -> tuple[int, ...]:
-    """For each item, the anchor whose list ranks it highest."""
-    if len(sources) == 1:
-        return (0,) * len(items)
-    lists = [dict(source.served.entries) for source in sources]
-    places = range(len(lists))[::-1]
-    return tuple(max(places, key=lambda place: lists[place].get(item, 0)) for item in items)
-
-
-def _trial(snapshot: Snapshot, request: HttpRequest | None, visitor: str | None) -> Trial | None:
-    test = snapshot.experiment
-    if test is None or not (visitor or (request and consents(request))):
-        return None
-    if visitor := visitor or (visitor_id(request) if request else None):
-        return Trial(test.pk, test.baseline_share, test.arm_of(visitor))
-    # A first page. Whatever gives this visitor an id will pick one from the same arm.
-    arm = Arm.BASELINE if random.random() < test.baseline_share else Arm.LEARNED
-    trial = Trial(test.pk, test.baseline_share, arm)
-    earlier: Trial = request.META.setdefault(TRIAL, trial) if request else trial
-    return earlier if earlier.experiment_id == test.pk else trial
+    """One product, variant, line or key, or several, under their products' own keys."""
+    if anchors is None:
+        return {}
+    several = list(anchors) if is_several(anchors) else [anchors]  # type: ignore[call-overload]
+    pairs = zip(catalogue.canonical_keys(several), several, strict=True)
+    return {key: anchor for key, anchor in pairs if key}

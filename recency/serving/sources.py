@@ -1,108 +1,111 @@
-"""What a shelf needs from our tables, cached until the recommender's stamp changes.
+"""What shelves need from our tables, kept in the process until the recommender's stamp changes.
 
-The stamp is read from the database for every shelf. That one small query keeps shelves fresh
-whatever the cache is: one per process, flushed, or back from an outage with old entries.
+Each page reads the stamp, in the query that brings whatever lists the process lacks. So shelves are
+fresh with no shared cache, and a list that is not at hand costs no trip of its own.
 """
 
-from collections import OrderedDict, defaultdict
+from collections import OrderedDict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
-from functools import cache
-from typing import NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 
-from recency.core import clock
-from recency.core.lists.packing import PackedList
-from recency.core.lists.tuning import Tuning
-from recency.core.values import Entries
-from recency.models import Experiment, Progress, Recommender, Rule
+from recency.core.ranking.signals import OwnLists
+from recency.models import Placement, Progress, Recommender
+from recency.serving.rules import Rules
 from recency.storage import database
-from recency.storage.caching import cache_key, with_cache
 from recency.storage.commits import progress_of
-from recency.storage.lists import StoredList, read_lists, read_trend
+from recency.storage.lists import StoredLists, read_lists
+from recency.storage.ranker import StoredRanker
 
-_CACHE_SECONDS = 2 * 3600
 _AT_HAND = 4000
-"""Lists that each process keeps: about 12 MB of long ones, with short keys."""
+"""Anchors whose lists each process keeps: about 25 MB of long ones, with short keys."""
+
+_TREND_LENGTH = 300
+
+_MOST_KEYS = 500_000
+"""A snapshot that has given so many keys a code is dropped, as callers may invent any number."""
 
 
-class DatedRule(NamedTuple):
-    item: str
-    slot: int | None
-    """None for a block."""
-    starts: float
-    ends: float
+@dataclass(slots=True)
+class Kept:
+    """An anchor's lists, and what has been worked out from them."""
+
+    stored: StoredLists
+    coded: OwnLists | None = None
+    ranking: list[str] | None = None
+    """For a visitor of whom nothing is known."""
 
 
-class AnchorSources(NamedTuple):
-    """Packed, because a page needs only the first few of some hundred entries."""
-
-    served: PackedList
-    baseline: PackedList
-    clicked: str
-    """Keys, separated by NUL."""
-    rules: list[DatedRule]
-
-
-@dataclass(frozen=True)
 class Snapshot:
-    recommender_id: int
-    stamp: str
-    tuning: Tuning
-    trend: Entries
-    rules: list[DatedRule]
-    ruled: frozenset[str]
-    """The anchors that have rules of their own."""
-    experiment: Experiment | None
+    """One recommender as of one stamp. Its parts are read when they are first needed."""
 
-    _at_hand: OrderedDict[str, AnchorSources] = field(default_factory=OrderedDict)
-    """Busy pages are spared even the trip to the cache. The least recently used comes first."""
+    def __init__(self, recommender_id: int, stamp: str) -> None:
+        self.recommender_id, self.stamp = recommender_id, stamp
+        self._row = Recommender.objects.using(database.alias()).get(pk=recommender_id)
+        self.tuning, self.currency = self._row.tuning, self._row.currency
+        self.experiment = self._row.experiments.using(database.alias()).filter(ended_at=None).last()
+        self._at_hand: OrderedDict[str, Kept] = OrderedDict()
+        self._heads: dict[tuple[int, float], list[str]] = {}
 
-    def sources(self, anchors: Sequence[str]) -> list[AnchorSources]:
-        found = {anchor: one for anchor in anchors if (one := self._at_hand.pop(anchor, None))}
-        if absent := [anchor for anchor in anchors if anchor not in found]:
-            found |= zip(absent, self._cached(absent), strict=True)
-        self._at_hand.update(found)
-        while len(self._at_hand) > _AT_HAND:
-            self._at_hand.popitem(last=False)
+    @cached_property
+    def ranker(self) -> StoredRanker:
+        return StoredRanker(self.recommender_id, self.tuning)
+
+    @cached_property
+    def rules(self) -> Rules:
+        return Rules(self.recommender_id)
+
+    @cached_property
+    def placements(self) -> dict[str, Placement]:
+        edited = {row.name: row for row in self._row.placements.using(database.alias())}
+        return {kind: Placement(name=kind, kind=kind) for kind in Placement.Kind.values} | edited
+
+    def trending(self, row: int, least: float) -> list[str]:
+        """The head of one of the trends."""
+        if (row, least) not in self._heads:
+            head = self.ranker.trends.head(row, _TREND_LENGTH, least)
+            self._heads[row, least] = self.ranker.keys.decode(head)
+        return self._heads[row, least]
+
+    def kept(self, anchors: Sequence[str]) -> list[Kept]:
+        """In at most one query."""
+        found, absent = self._find(anchors)
+        if absent:
+            found |= self._keep(read_lists(self.recommender_id, absent)[1])
         return [found[anchor] for anchor in anchors]
 
-    def _cached(self, anchors: Sequence[str]) -> list[AnchorSources]:
-        # A new form of entry needs a new word in its key: two releases may share the cache.
-        keys = {anchor: cache_key("packed", self.stamp, anchor) for anchor in anchors}
-        cached = with_cache(lambda cache: cache.get_many(list(keys.values())))
-        if absent := [anchor for anchor in anchors if keys[anchor] not in cached]:
-            rules = _rules(self.recommender_id, self.ruled.intersection(absent))
-            read = {
-                keys[stored.anchor]: self._plain(stored, rules[stored.anchor])
-                for stored in read_lists(self.recommender_id, absent)
-            }
-            with_cache(lambda cache: cache.set_many(read, _CACHE_SECONDS))
-            cached |= read
-        found = (cached[keys[anchor]] for anchor in anchors)
-        return [
-            AnchorSources(
-                PackedList(*served), PackedList(*baseline), clicked, [DatedRule(*r) for r in rules]
-            )
-            for served, baseline, clicked, rules in found
-        ]
+    def is_current(self, anchors: Collection[str]) -> bool:
+        """Also fetches the lists of those anchors that are not at hand."""
+        stamp, lists = read_lists(self.recommender_id, self._find(anchors)[1])
+        self._keep(lists)
+        crowded = "ranker" in vars(self) and len(self.ranker.keys) > _MOST_KEYS
+        return stamp == self.stamp and not crowded
 
-    def _plain(self, stored: StoredList, rules: list[DatedRule]) -> tuple[object, ...]:
-        """An ``AnchorSources`` in built-in types, which are quicker to load."""
-        served, clicked = stored.served(self.trend, self.tuning), stored.clicked(self.tuning)
-        lists = map(PackedList.of, (served, stored.baseline))
-        return *map(tuple, lists), "\0".join(clicked), list(map(tuple, rules))
+    def _find(self, anchors: Collection[str]) -> tuple[dict[str, Kept], set[str]]:
+        # Taken out and put back, so that the least recently used comes first.
+        found = {anchor: one for anchor in anchors if (one := self._at_hand.pop(anchor, None))}
+        self._at_hand.update(found)
+        return found, set(anchors) - found.keys()
+
+    def _keep(self, lists: dict[str, StoredLists]) -> dict[str, Kept]:
+        kept = {anchor: Kept(stored) for anchor, stored in lists.items()}
+        self._at_hand.update(kept)
+        with suppress(KeyError):  # Another thread has emptied it.
+            while len(self._at_hand) > _AT_HAND:
+                self._at_hand.popitem(last=False)
+        return kept
 
 
 _snapshots: dict[str, Snapshot] = {}
 
 
-def snapshot_of(name: str) -> Snapshot:
+def snapshot_of(name: str, anchors: Collection[str] = ()) -> Snapshot:
+    """``anchors`` are those whose lists will be needed."""
     # Renaming changes the stamp too, so the usual query needs no join.
     snapshot = _snapshots.get(name)
-    if snapshot is None or database.query(_stamp_sql(), [snapshot.recommender_id]) != [
-        (snapshot.stamp,)
-    ]:
-        snapshot = _snapshots[name] = _read_snapshot(*_id_and_stamp(name))
+    if snapshot is None or not snapshot.is_current(anchors):
+        snapshot = _snapshots[name] = Snapshot(*_id_and_stamp(name))
     return snapshot
 
 
@@ -112,39 +115,3 @@ def _id_and_stamp(name: str) -> tuple[int, str]:
         return found
     row = progress_of(Recommender.objects.named(name).pk)
     return row.pk, row.stamp
-
-
-@cache
-def _stamp_sql() -> str:
-    return f"SELECT stamp FROM {database.table(Progress)} WHERE recommender_id = %s"
-
-
-def _read_snapshot(recommender_id: int, stamp: str) -> Snapshot:
-    recommender = Recommender.objects.using(database.alias()).get(pk=recommender_id)
-    return Snapshot(
-        recommender_id,
-        stamp,
-        recommender.tuning,
-        read_trend(recommender_id),
-        _rules(recommender_id, [""])[""],
-        frozenset(recommender.rules.using(database.alias()).values_list("anchor", flat=True)),
-        recommender.experiments.using(database.alias()).filter(ended_at=None).last(),
-    )
-
-
-def _rules(recommender_id: int, anchors: Collection[str]) -> dict[str, list[DatedRule]]:
-    """By anchor, newest first."""
-    by_anchor: dict[str, list[DatedRule]] = defaultdict(list)
-    if not anchors:
-        return by_anchor
-    rules = Rule.objects.filter(recommender=recommender_id, anchor__in=anchors)
-    for rule in rules.using(database.alias()).order_by("-pk"):
-        by_anchor[rule.anchor].append(
-            DatedRule(
-                rule.item,
-                (rule.slot or 1) if rule.action == Rule.Action.PIN else None,
-                clock.from_datetime(rule.starts_at) if rule.starts_at else 0,
-                clock.from_datetime(rule.ends_at) if rule.ends_at else float("inf"),
-            )
-        )
-    return by_anchor

@@ -1,6 +1,7 @@
 """The signed statement of what a shelf showed. Only what it names can be clicked."""
 
 import time
+from collections.abc import Hashable
 from datetime import timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -30,7 +31,7 @@ class Shown(NamedTuple):
     placement: str = "related"
 
     def token(self) -> str:
-        return _token(self, time.time() // _REUSE_SECONDS, settings.SECRET_KEY)
+        return reusable_token("shelf", self)
 
     @classmethod
     def of(cls, token: str) -> "Shown":
@@ -39,14 +40,14 @@ class Shown(NamedTuple):
         return cls(owner, tuple(anchors), tuple(items), tuple(sources), trial, *rest)
 
 
-@lru_cache(maxsize=4000)
-def _token(shown: Shown, period: float, secret: str) -> str:
+def reusable_token(purpose: str, value: Hashable, *, compress: bool = False) -> str:
     """A busy product shows the same shelf again and again, and need not sign it each time."""
-    return sign("shelf", shown)
+    return _token(purpose, value, compress, time.time() // _REUSE_SECONDS, settings.SECRET_KEY)
 
 
-def sign(purpose: str, value: object) -> str:
-    return _signer(purpose).sign_object(value)
+@lru_cache(maxsize=8000)
+def _token(purpose: str, value: Hashable, compress: bool, period: float, secret: str) -> str:
+    return _signer(purpose).sign_object(value, compress=compress)
 
 
 def unsign(purpose: str, token: str) -> Any:

@@ -2,6 +2,7 @@
 
 import re
 import secrets
+from hashlib import blake2b
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponseBase
@@ -12,12 +13,16 @@ from recency.core.experiments.assignment import assign_arm
 from recency.serving.tokens import Trial
 
 COOKIE = "recency_visitor"
+PROOF_COOKIE = "recency_proof"
+"""Holds the secret that the id is derived from. An id alone, from an export say, reads nothing."""
 
 _COOKIE_SECONDS = 365 * 24 * 3600
 _ID = re.compile(r"[0-9a-f]{32}")
+_DERIVED = "5ec0de"
+"""How a derived id begins. Version 1 gave out ids with no secret, and those are their own proof."""
 
 # Kept in request.META, which wrappers of a request share.
-_NEW_ID = "recency.new_visitor"
+_NEW_SECRET = "recency.new_visitor"
 TRIAL = "recency.trial"
 
 
@@ -29,29 +34,43 @@ def consents(request: HttpRequest) -> bool:
 def visitor_id(request: HttpRequest) -> str | None:
     """The id that this browser's events are stored under, if it has one."""
     cookie = request.COOKIES.get(COOKIE, "")
-    return cookie if _ID.fullmatch(cookie) else request.META.get(_NEW_ID)
+    if _ID.fullmatch(cookie):
+        return cookie
+    return id_of(request.META[_NEW_SECRET]) if _NEW_SECRET in request.META else None
+
+
+def proven_id(request: HttpRequest) -> str | None:
+    """The id, if the request shows that it comes from the browser that was given it."""
+    visitor = visitor_id(request)
+    if visitor is None or not visitor.startswith(_DERIVED):
+        return visitor
+    secret = request.META.get(_NEW_SECRET) or request.COOKIES.get(PROOF_COOKIE, "")
+    return visitor if id_of(secret) == visitor else None
 
 
 def identify(
     request: HttpRequest, response: HttpResponseBase | None, trial: Trial | None = None
 ) -> str:
     """The visitor's id, made and set if need be; without consent, the empty string."""
+    domain = settings.SESSION_COOKIE_DOMAIN
     if not consents(request):
-        if response is not None and COOKIE in request.COOKIES:
-            response.delete_cookie(COOKIE, domain=settings.SESSION_COOKIE_DOMAIN, samesite="Lax")
+        for name in (COOKIE, PROOF_COOKIE):
+            if response is not None and name in request.COOKIES:
+                response.delete_cookie(name, domain=domain, samesite="Lax")
         return ""
     if not visitor_id(request):
-        request.META[_NEW_ID] = _new_id(trial or request.META.get(TRIAL))
-    if response is not None and _NEW_ID in request.META:
-        response.set_cookie(
-            COOKIE,
-            request.META[_NEW_ID],
-            max_age=_COOKIE_SECONDS,
-            domain=settings.SESSION_COOKIE_DOMAIN,
-            secure=request.is_secure(),
-            httponly=True,
-            samesite="Lax",
-        )
+        request.META[_NEW_SECRET] = new_secret(trial or request.META.get(TRIAL))
+    if response is not None and (secret := request.META.get(_NEW_SECRET)):
+        for name, value in ((COOKIE, id_of(secret)), (PROOF_COOKIE, secret)):
+            response.set_cookie(
+                name,
+                value,
+                max_age=_COOKIE_SECONDS,
+                domain=domain,
+                secure=request.is_secure(),
+                httponly=True,
+                samesite="Lax",
+            )
         patch_cache_control(response, private=True)  # Or a shared cache would hand the id around.
     return visitor_id(request) or ""
 
@@ -60,10 +79,14 @@ def in_arm(visitor: str, trial: Trial) -> bool:
     return assign_arm(trial.experiment_id, visitor, trial.baseline_share) == trial.arm
 
 
-def _new_id(trial: Trial | None) -> str:
-    """One that belongs to the arm whose shelf the visitor has been shown."""
+def id_of(secret: str) -> str:
+    return _DERIVED + blake2b(secret.encode(errors="replace"), digest_size=13).hexdigest()
+
+
+def new_secret(trial: Trial | None) -> str:
+    """One whose id belongs to the arm whose shelf the visitor has been shown."""
     for _ in range(2000):
-        visitor = secrets.token_hex(16)
-        if trial is None or in_arm(visitor, trial):
+        secret = secrets.token_hex(16)
+        if trial is None or in_arm(id_of(secret), trial):
             break
-    return visitor
+    return secret

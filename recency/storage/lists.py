@@ -2,89 +2,91 @@
 
 import logging
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from recency.core.lists.packing import DamagedListError, PackedList, Parts, parts_of
 from recency.core.lists.tuning import Tuning
-from recency.core.ranking.blend import blend_entries, trending
-from recency.core.values import Entries
-from recency.models import AnchorList, BaselineList, Recommender
-from recency.models.recommender import DEFAULT
+from recency.models import AnchorList, BaselineList, Progress
+from recency.models.lists import OrderList
+from recency.models.ranking import NightlyList
 from recency.storage import database
-from recency.storage.commits import commit, progress_of, progress_rows, retrying
+from recency.storage.commits import commit, progress_of, retrying
 
 logger = logging.getLogger("recency")
 
 NO_LIST = PackedList.of([])
 
-_MODELS: list[type[AnchorList | BaselineList]] = [AnchorList, BaselineList]
+ListModel = type[AnchorList | BaselineList | OrderList | NightlyList]
+
+ANCHORS_A_QUERY = 200
+
+_MODELS: tuple[ListModel, ...] = AnchorList, NightlyList, NightlyList, BaselineList, OrderList
+"""Of the lists of a ``StoredLists``, in their order. A nightly list's place is its kind."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class StoredList:
-    anchor: str
-    learned: PackedList
-    baseline: Entries
-    damaged: bool
+class StoredLists(NamedTuple):
+    """All the lists of one anchor."""
 
-    def clicked(self, tuning: Tuning) -> frozenset[str]:
+    learned: PackedList = NO_LIST
+    second_step: PackedList = NO_LIST
+    words: PackedList = NO_LIST
+    baseline: PackedList = NO_LIST
+    bought_together: PackedList = NO_LIST
+    damaged: bool = False
+    """Whether the learned list was."""
+
+    @property
+    def exists(self) -> bool:
+        return bool(self.learned.length or self.baseline.length or self.words.length)
+
+    def clicked(self, tuning: Tuning) -> set[str]:
         """The items that owe their place to clicks.
 
         Under the paper's rule a list starts as a copy of the baseline. The entries that nobody
         clicked have shrunk alike since then, and more than any other.
         """
+        if tuning.adaptive:
+            return set(self.learned.keys)
         learned = dict(self.learned.entries)
-        kept = {item: learned[item] / p for item, p in self.baseline if item in learned}
+        kept = {item: learned[item] / p for item, p in self.baseline.entries if item in learned}
         least = min(kept.values(), default=0) * (1 + 1e-9)
         idle = {item for item, share in kept.items() if share <= least}
-        return frozenset(
-            learned.keys() - (idle if len(idle) > 1 and not tuning.adaptive else set())
-        )
-
-    def served(self, trend: Entries, tuning: Tuning) -> Entries:
-        return blend_entries(self.anchor, self.learned, self.baseline, trend, tuning)
+        return learned.keys() - (idle if len(idle) > 1 else set())
 
 
-def get_list(anchor: str, *, recommender: str = DEFAULT) -> Entries:
-    """An anchor's ``(item, probability)`` pairs, best first, before rules and visibility apply."""
-    row = Recommender.objects.named(recommender)
-    return read_lists(row.pk, [str(anchor)])[0].served(read_trend(row.pk), row.tuning)
+def read_lists(recommender_id: int, anchors: Collection[str]) -> tuple[str, dict[str, StoredLists]]:
+    """The recommender's stamp, and the lists of up to ``ANCHORS_A_QUERY`` anchors.
+
+    It is one query, as a page may be waiting. A damaged row is logged, and counts as missing.
+    """
+    among = [recommender_id, *anchors] * len(set(_MODELS)) if anchors else []
+    rows = database.query(_sql(len(anchors)), [*among, recommender_id])
+    stamp, found = "", dict.fromkeys(anchors, StoredLists())
+    for place, anchor, data, stamp_of_row in rows:
+        if stamp_of_row:
+            stamp = stamp_of_row
+            continue
+        parts = unpack_or_report(_MODELS[place], anchor, data)
+        lists = list(found[anchor])
+        lists[place] = PackedList._make(parts or NO_LIST)
+        lists[-1] = lists[-1] or (parts is None and place == 0)
+        found[anchor] = StoredLists._make(lists)
+    return stamp, found
 
 
-def read_trend(recommender_id: int) -> Entries:
-    return trending(progress_rows(recommender_id).values_list("trend", flat=True).first() or [])
-
-
-def read_lists(recommender_id: int, anchors: Collection[str]) -> list[StoredList]:
-    """One for each anchor. A damaged row is logged, and counts as missing."""
-    if len(anchors) == 1:
-        learned, baseline = _read_both(recommender_id, *anchors)
-    else:
-        learned, baseline = (read_packed(model, recommender_id, anchors) for model in _MODELS)
-    return [
-        StoredList(
-            anchor=anchor,
-            learned=PackedList._make(learned.get(anchor) or NO_LIST),
-            baseline=PackedList._make(baseline.get(anchor) or NO_LIST).entries,
-            damaged=anchor in learned and learned[anchor] is None,
-        )
-        for anchor in anchors
+def _sql(anchors: int) -> str:
+    selects = [
+        f"SELECT {'kind' if model is NightlyList else _MODELS.index(model)}, anchor, packed, NULL "
+        f"FROM {database.table(model)} "
+        f"WHERE recommender_id = %s AND anchor IN ({', '.join(['%s'] * anchors)})"
+        for model in dict.fromkeys(_MODELS if anchors else ())
     ]
-
-
-def _read_both(recommender_id: int, anchor: str) -> list[dict[str, Parts | None]]:
-    """``read_packed`` for both kinds of list in one query, as a product page is waiting."""
-    one = "(SELECT packed FROM {} WHERE recommender_id = %s AND anchor = %s)"
-    columns = ", ".join(one.format(database.table(model)) for model in _MODELS)
-    [row] = database.query(f"SELECT {columns}", [recommender_id, anchor] * len(_MODELS))
-    return [
-        {} if data is None else {anchor: unpack_or_report(model, anchor, data)}
-        for model, data in zip(_MODELS, row, strict=True)
-    ]
+    stamp = f"SELECT 0, NULL, NULL, stamp FROM {database.table(Progress)} WHERE recommender_id = %s"
+    return " UNION ALL ".join([*selects, stamp])
 
 
 def read_packed(
-    model: type[AnchorList | BaselineList], recommender_id: int, anchors: Collection[str]
+    model: ListModel, recommender_id: int, anchors: Collection[str]
 ) -> dict[str, Parts | None]:
     rows = database.select_in(
         model, ["anchor", "packed"], "anchor", anchors, recommender_id=recommender_id
@@ -92,9 +94,7 @@ def read_packed(
     return {anchor: unpack_or_report(model, anchor, data) for anchor, data in rows}
 
 
-def unpack_or_report(
-    model: type[AnchorList | BaselineList], anchor: str, data: object
-) -> Parts | None:
+def unpack_or_report(model: ListModel, anchor: str, data: object) -> Parts | None:
     try:
         return parts_of(data)
     except DamagedListError as error:
@@ -102,7 +102,7 @@ def unpack_or_report(
         return None
 
 
-def stored_anchors(recommender_id: int, *models: type[AnchorList | BaselineList]) -> list[str]:
+def stored_anchors(recommender_id: int, *models: ListModel) -> list[str]:
     rows = (
         model.objects.filter(recommender=recommender_id).values_list("anchor") for model in models
     )

@@ -6,16 +6,11 @@ from django import template
 from django.template import Context
 from django.template.base import Parser, Token
 from django.template.library import SimpleNode
-from django.urls import reverse
-from django.utils.html import format_html
 from django.utils.safestring import SafeString, mark_safe
 
-from recency import conf
-from recency.core.values import SHELF_LENGTH
-from recency.models.recommender import DEFAULT
-from recency.serving.assets import static_url
-from recency.serving.shelves import Shelf, is_several, keyed, recommend
-from recency.serving.tokens import sign
+from recency.serving import markup
+from recency.serving.pages import Page
+from recency.serving.shelves import Shelf
 from recency.storage.failures import errors_logged
 
 register = template.Library()
@@ -33,39 +28,16 @@ def recommendations(parser: Parser, token: Token) -> SimpleNode:
 
 
 @_variants.simple_tag(takes_context=True, name="products")
-def _products(
-    context: Context, anchors: object, count: int = SHELF_LENGTH, recommender: str = DEFAULT
-) -> Shelf:
-    return recommend(anchors, request=_request(context), count=count, recommender=recommender)
+def _products(context: Context, *args: Any, **options: Any) -> Shelf:
+    with errors_logged("make a shelf"):
+        return markup.placed(_page(context), *args, **options).shelf
+    return Shelf()
 
 
 @_variants.simple_tag(takes_context=True, name="shelf")
-def _shelf(
-    context: Context,
-    anchors: object,
-    count: int = SHELF_LENGTH,
-    recommender: str = DEFAULT,
-    title: str = "",
-    view: bool = True,
-    deferred: bool = False,
-) -> SafeString:
+def _shelf(context: Context, *args: Any, **options: Any) -> SafeString:
     with errors_logged("render a shelf"):
-        view = view and not is_several(anchors)
-        if is_several(anchors):
-            anchors = list(keyed(anchors).values())  # It may be an iterator, and is read twice.
-        shelf = _products(context, anchors, count, recommender)
-        values = {"shelf": shelf, "title": title, "view": view, "loaded_later": False}
-        name = conf.shelf_template()
-        if deferred:
-            wanted = [
-                list(keyed(anchors)),
-                count,
-                recommender,
-                str(title),
-                bool(view),
-            ]
-            values["url"] = reverse("recency:shelf", query={"for": sign("deferred", wanted)})
-            values["shelf_template"], name = name, "recency/deferred.html"
+        name, values = markup.placed(_page(context), *args, **options).template()
         # The page's own context: its processors have run already, and a host's card may need them.
         with context.push(values):
             return context.template.engine.get_template(name).render(context)  # type: ignore[union-attr]
@@ -75,45 +47,34 @@ def _shelf(
 @register.simple_tag
 def recency_link(shelf: object, product: object) -> SafeString:
     """The attributes for a product's link, or for an element around its links."""
-    if isinstance(shelf, Shelf):
-        for slot in shelf.slots:
-            if slot.product is product:
-                # A token is URL-safe base64, so there is nothing to escape.
-                return mark_safe(
-                    f'data-recency-shelf="{shelf.token}" data-recency-position="{slot.position}"'
-                )
-    return _NOTHING
+    return markup.link_attributes(shelf, product)
 
 
 @register.simple_tag(takes_context=True)
 def recency_script(context: Context, shelf: object = None, view: bool = True) -> SafeString:
     """Loads the tracking script. Given a product page's shelf, it also reports the page's view."""
-    with errors_logged("load the tracking script", queries=False):
-        token = shelf.token if isinstance(shelf, Shelf) and view else ""
-        return format_html(
-            '<script defer src="{}" data-recency-beacon="{}"{}{}></script>',
-            static_url("recency/shelf.js"),
-            reverse("recency:beacon"),
-            format_html(' data-recency-view="{}"', token) if token else "",
-            _nonce(context),
-        )
-    return _NOTHING
+    return markup.script(shelf, view, _nonce(context))
 
 
 @register.simple_tag(takes_context=True)
 def recency_style(context: Context) -> SafeString:
     """Loads the stock shelf's style sheet."""
-    with errors_logged("load the shelf's style sheet", queries=False):
-        link = '<link rel="stylesheet" href="{}"{}>'
-        return format_html(link, static_url("recency/shelf.css"), _nonce(context))
-    return _NOTHING
+    return markup.style(_nonce(context))
+
+
+def _page(context: Context) -> Page:
+    """One for the outermost template that is being rendered, and all that it includes."""
+    outermost: Any = context.render_context.dicts[:2][-1]
+    if "recency.page" not in outermost:
+        outermost["recency.page"] = Page(_request(context))
+    page: Page = outermost["recency.page"]
+    return page
 
 
 def _request(context: Context) -> Any:
     return getattr(context, "request", None) or context.get("request")
 
 
-def _nonce(context: Context) -> str:
+def _nonce(context: Context) -> object:
     """Django's own, or django-csp's."""
-    nonce = context.get("csp_nonce", getattr(_request(context), "csp_nonce", None))
-    return "" if nonce is None else format_html(' nonce="{}"', nonce)
+    return context.get("csp_nonce", getattr(_request(context), "csp_nonce", None))

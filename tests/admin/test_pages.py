@@ -112,7 +112,9 @@ def test_tuning_is_validated_and_its_history_has_both_values(recommender, admin_
 
 def test_a_setting_is_tried_unsaved_and_can_then_be_taken(busy_shop, admin_client):
     path = f"{ADMIN}recommender/{busy_shop.pk}/change/"
-    job_page = admin_client.post(path, form_of(busy_shop, memory=5, epsilon=0.1, _try=1)).url
+    job_page = admin_client.post(
+        path, form_of(busy_shop, alpha_rule="fixed", memory=5, epsilon=0.1, _try=1)
+    ).url
     perform(Job.objects.get().pk)
     assert "surely worse" in admin_client.get(job_page).text
     assert Recommender.objects.get().memory == 300

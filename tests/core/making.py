@@ -3,8 +3,8 @@
 import numpy as np
 
 from recency.core.clock import SECOND
-from recency.core.learning.learner import Learner
 from recency.core.learning.plan import moves_of
+from recency.core.learning.ranker import Ranker
 from recency.core.lists.table import Lists
 from recency.core.lists.tuning import Tuning
 from recency.core.log.events import Events, Keys
@@ -32,19 +32,19 @@ def click_rows(clicks, start=0):
     return [(start + n, "", item, "click", anchor) for n, (anchor, item) in enumerate(clicks)]
 
 
-def learned(tuning, *runs, baseline=None):
-    """The served lists after the given runs of rows, as dictionaries in rank order."""
+def learned(tuning, *runs, baseline=None, served=True):
+    """The lists after the given runs of rows, as dictionaries in rank order."""
     keys = Keys()
     triples = [(keys[a], keys[b], s) for a, p in (baseline or {}).items() for b, s in p.items()]
     batches = [events_of(rows, keys) for rows in runs]
-    learner = Learner(keys, tuning)
+    ranker = Ranker(keys, tuning)
     if triples:
-        learner.baseline = Lists.from_similarities(
-            *map(np.array, zip(*triples, strict=True)), learner.size
+        ranker.baseline = Lists.from_similarities(
+            *map(np.array, zip(*triples, strict=True)), ranker.size
         )
     for events in batches:
-        learner.learn(events, moves_of(events, tuning))
-    served = learner.serve(np.arange(learner.size))
+        ranker.learn(events, moves_of(events, tuning))
+    served = ranker.lists_of(np.arange(ranker.size)) if served else ranker.table.lists
     return {
         name: dict(
             zip(keys.decode(served.items[row, :length]), served.p[row, :length], strict=True)

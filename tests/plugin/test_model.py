@@ -39,9 +39,9 @@ def fitted(base="als", tuning="adaptive", user_items=None):
     return model
 
 
-def observe(model, rows):
+def observe(model, rows, method="observe"):
     at, users, items, kinds, anchors = zip(*rows, strict=True)
-    model.observe(
+    return getattr(model, method)(
         [int(item) for item in items],
         users=[int(user) * 1000 for user in users],
         anchors=[int(anchor or -1) for anchor in anchors],
@@ -136,3 +136,32 @@ def test_bad_arguments(call, error):
 def test_needs_no_django():
     script = "import sys, recency.plugin; print({'django', 'celery'} & sys.modules.keys())"
     assert python("-c", script, env=without_our_settings()) == "set()\n"
+
+
+def test_a_visit_is_ranked_by_its_order():
+    model = fitted()
+    for user in range(40):
+        model.observe([1, 0, 3] if user % 2 else [5, 0, 7], users=user, timestamps=START + user)
+    assert model.recommend_next([1, 0], filter_seen_items=True)[0][0] == 3
+    assert model.recommend_next([5, 0], filter_seen_items=True)[0][0] == 7
+    assert 5 in model.recommend_next([5, 0])[0]
+    assert len(model.recommend_next([])[0]) == 0
+
+
+def test_a_users_items_count_by_their_weights():
+    model = fitted()
+    model.observe([7] * 20 + [9] * 20, anchors=[0] * 20 + [2] * 20)
+    for weights, first in (([5, 1], 7), ([1, 5], 9)):
+        user_items = csr_matrix((weights, ([0, 0], [0, 2])), (1, 31), dtype=float)
+        assert model.recommend(0, user_items)[0][0] == first
+
+
+def test_fitted_weights_are_saved(tmp_path):
+    model, rows = fitted(), browsing(900)
+    observe(model, rows)
+    before = model.recommend_next([1, 4])
+    assert observe(model, rows, "fit_blend")
+    model.save(tmp_path / "model")
+    after = RecencyRecommender.load(tmp_path / "model").recommend_next([1, 4])
+    np.testing.assert_array_equal(after, model.recommend_next([1, 4]))
+    assert not np.array_equal(after, before)

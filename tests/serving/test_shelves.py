@@ -4,8 +4,7 @@ from random import Random
 
 import pytest
 from asgiref.sync import async_to_sync
-from django.db import connection, transaction
-from django.test.utils import CaptureQueriesContext
+from django.db import transaction
 from django.utils import timezone
 
 import recency
@@ -14,17 +13,8 @@ from recency.serving import sources
 from recency.serving.tokens import Shown
 from tests.core.making import click_rows
 from tests.making import PAPER, log, ranked
+from tests.serving.making import selects, shown
 from tests.shop.models import Product
-
-
-def shown(anchors, **options):
-    return [product.pk for product in recency.recommend(anchors, **options)]
-
-
-def selects(work):
-    with CaptureQueriesContext(connection) as queries:
-        work()
-    return sum(query["sql"].startswith("SELECT") for query in queries)
 
 
 @pytest.fixture
@@ -128,9 +118,9 @@ def test_queries_do_not_grow_with_the_shelf(shop):
     assert selects(lambda: shown(shop[1], count=12)) == 2
 
 
-def test_a_list_that_is_not_cached_takes_one_more_query(shop):
+def test_a_list_that_is_not_at_hand_takes_no_query_of_its_own(shop):
     shown(shop[2])
-    assert selects(lambda: shown(shop[1])) == 3
+    assert selects(lambda: shown(shop[1])) == 2
 
 
 def test_a_name_follows_its_recommender(shop, recommender):
@@ -145,9 +135,10 @@ def test_a_name_follows_its_recommender(shop, recommender):
 
 def test_a_process_keeps_the_lists_that_it_used_last(shop, monkeypatch):
     monkeypatch.setattr(sources, "_AT_HAND", 2)
-    asked, fetch = [], sources.Snapshot._cached
+    asked, read = [], sources.read_lists
+    shown(shop[9])
     monkeypatch.setattr(
-        sources.Snapshot, "_cached", lambda own, keys: asked.extend(keys) or fetch(own, keys)
+        sources, "read_lists", lambda pk, keys: asked.extend(keys) or read(pk, keys)
     )
     shelves = [shown(shop[pk], count=2) for pk in (2, 1, 3, 1, 2, 1)]
     assert asked == ["2", "1", "3", "2"]

@@ -3,16 +3,17 @@ from time import monotonic
 
 import pytest
 from asgiref.sync import async_to_sync
-from django.template import Context, Template
+from django.core import signing
+from django.urls import reverse
+from django.utils import translation
 
 import recency
 from recency.serving import assets
 from tests.making import ranked
 from tests.processes import environment, python
-
-
-def render(source, **context):
-    return Template("{% load recency %}" + source).render(Context(context))
+from tests.serving.making import render
+from tests.shop import urls
+from tests.shop.models import Product
 
 
 def test_links_are_the_products_own_and_names_are_text(products):
@@ -93,3 +94,32 @@ for page in ("overview/", "anchorlist/list/?anchor=1", "recommender/add/"):
 print({"numba", "scipy", "implicit"} & sys.modules.keys())
 """
     assert python("-c", script, env=environment()) == "set()\n"
+
+
+@translation.override("en")  # The middleware leaves its last language active.
+def test_a_deferred_shelf_keeps_its_pages_language_and_path(
+    products, client, settings, monkeypatch
+):
+    settings.MIDDLEWARE = [*settings.MIDDLEWARE, "django.middleware.locale.LocaleMiddleware"]
+    settings.RECENCY_VISIBLE_PRODUCTS = lambda request: Product.objects.filter(
+        pk=7 if (request.LANGUAGE_CODE, request.path) == ("de", "/de/local/page/1/") else 8
+    )
+    monkeypatch.setattr(
+        Product, "get_absolute_url", lambda p: reverse("local", args=["page", p.pk])
+    )
+    monkeypatch.setitem(urls.SOURCES, "page", "{% recommendations product deferred=True %}")
+    [address] = re.findall(r'data-recency-load="(.*?)"', client.get("/de/local/page/1/").text)
+    shelf = client.get(address, headers={"Accept-Language": "fr"}).text
+    assert re.findall(r'<a [^>]*href="(.*?)"', shelf) == ["/de/local/page/7/"]
+
+
+def test_a_page_that_version_1_left_in_a_cache_still_gets_its_shelf(products, client):
+    token = signing.TimestampSigner(salt="recency.deferred").sign_object(
+        [["1"], 2, "default", "Old", True]
+    )
+    shelf = client.get("/recency/shelf/", {"for": token}).text
+    assert (shelf.count("recency-card"), "Old" in shelf, "data-recency-view" in shelf) == (
+        2,
+        True,
+        True,
+    )

@@ -25,6 +25,7 @@ def test_a_headless_shop_shows_a_shelf_and_reports_its_click(client, token, post
     shelf = client.get("/recency/api/recommendations/?anchor=1&anchor=2&count=1&visitor=v").json()
     assert shelf["items"] == [
         {"key": "3", "position": 1, "name": "Product 3", "url": "/products/3/"}
+        | {"picture": None, "price": None, "currency": None, "category": "b"}
     ]
     click = {"kind": "click", "shelf": shelf["shelf"], "position": 1, "visitor": "v"}
     assert post(VIEW, click).json() == {"stored": 2}
@@ -34,7 +35,7 @@ def test_a_headless_shop_shows_a_shelf_and_reports_its_click(client, token, post
 
 
 @pytest.mark.parametrize(
-    "query", ["", "anchor=1&count=0", "anchor=%00", "anchor=1&recommender=typo"]
+    "query", ["", "anchor=1&count=0", "anchor=%00", "anchor=1&recommender=typo", "placement=typo"]
 )
 def test_bad_queries(client, db, query):
     assert client.get(f"/recency/api/recommendations/?{query}").status_code == 400

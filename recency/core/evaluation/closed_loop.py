@@ -9,6 +9,7 @@ import numpy as np
 from recency.core.evaluation.intervals import mean_of
 from recency.core.evaluation.methods import Neighbours, Recency
 from recency.core.evaluation.replay import Method, Replay, places, span
+from recency.core.evaluation.training import NightlyRecency
 from recency.core.lists.tuning import PRESETS, Tuning
 from recency.core.log.events import NONE
 from recency.core.log.moves import shelf_clicks
@@ -22,7 +23,7 @@ class _ShelfClicksOnly(Recency):
     def __init__(self, replay: Replay, tuning: Tuning, clicked: Flags) -> None:
         super().__init__(replay, tuning)
         self.clicked = clicked
-        self.learner.baseline = replay.baseline.known_at(replay.start)
+        self.ranker.baseline = replay.baseline.known_at(replay.start)
 
     def learn(self, start: int, end: int) -> None:
         scored = span(self.replay.scored, start, end)
@@ -31,7 +32,7 @@ class _ShelfClicksOnly(Recency):
         events = events._replace(
             kind=np.full_like(events.kind, Kind.CLICK), anchor=moves.anchor.copy()
         )
-        self.learner.learn(events, shelf_clicks(events))
+        self.ranker.learn(events, shelf_clicks(events))
 
 
 def closed_loop(
@@ -40,9 +41,9 @@ def closed_loop(
     """Shelf clicks per move, for ALS and for several tunings."""
     paper = replace(PRESETS["paper"], alpha_rule="fixed", alpha=0.99)
     entrants: dict[str, Tuning | Method] = {
-        "als": Neighbours(replay.als, refit=False),
-        "als_refit": Neighbours(replay.als),
-        "als_tuned": Neighbours(replay.baseline),
+        "als": Neighbours(replay, replay.als, refit=False),
+        "als_refit": Neighbours(replay, replay.als),
+        "als_tuned": Neighbours(replay, replay.baseline),
         "paper_shelf_clicks": paper,
         "paper_shelf_clicks_exploring": replace(paper, exploration=1.0),
         "paper_all_moves": replace(paper, organic=True),
@@ -70,14 +71,14 @@ def shelf_outcome(replay: Replay, entrant: Tuning | Method) -> Flags:
     if isinstance(entrant, Tuning):
         exploration = entrant.exploration
         method = (
-            Recency(replay, entrant)
+            NightlyRecency(replay, entrant)
             if entrant.organic
             else _ShelfClicksOnly(replay, entrant, clicked)
         )
     else:
         method = entrant
-    for scored, heads, rows in replay.steps(method):
-        shelves = heads[rows, :SHELF_LENGTH]
+    for scored in replay.intervals(method):
+        shelves = replay.heads(method, scored)[:, :SHELF_LENGTH]
         if isinstance(method, Recency):
             for row in np.flatnonzero(chance[scored] < exploration):
                 _explore(shelves[row], method, replay.scored.anchor[scored][row], random)
@@ -87,7 +88,7 @@ def shelf_outcome(replay: Replay, entrant: Tuning | Method) -> Flags:
 
 
 def _explore(shelf: Ints, method: Recency, anchor: int, random: Random) -> None:
-    baseline = method.learner.baseline
+    baseline = method.ranker.baseline
     candidates = baseline.items[anchor, : baseline.length[anchor]]
     if (
         shelf[0] != NONE

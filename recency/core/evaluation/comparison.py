@@ -8,10 +8,11 @@ from typing import Any
 
 from recency.core.clock import DAY, HOUR
 from recency.core.errors import RecencyError
-from recency.core.evaluation.counting import Counting, Popularity
+from recency.core.evaluation.counting import Counting, Popularity, RecentPopularity
 from recency.core.evaluation.intervals import gain_of, mean_of
 from recency.core.evaluation.methods import Neighbours, Recency, fit_bm25
 from recency.core.evaluation.replay import DEEPEST, FITS, Fits, Method, Outcome, Replay
+from recency.core.evaluation.training import NightlyRecency
 from recency.core.lists.tuning import PRESETS, Tuning
 from recency.core.values import OnProgress, ignore_progress
 
@@ -35,7 +36,7 @@ def _popularity(replay: Replay, trial: bool, half_life_hours: float | None) -> M
 
 
 def _bm25(replay: Replay, trial: bool, k1: float, b: float) -> Method:
-    return Neighbours(Fits(replay, partial(fit_bm25, k1=k1, b=b), 1 if trial else FITS))
+    return Neighbours(replay, Fits(replay, partial(fit_bm25, k1=k1, b=b), 1 if trial else FITS))
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,19 @@ class _Entrant:
     choices: Sequence[Settings] = ({},)
 
 
-def _ours(tuning: Tuning) -> _Entrant:
-    return _Entrant(lambda replay, trial: Recency(replay, tuning))
+def _ours(tuning: Tuning, personal: bool = True) -> _Entrant:
+    return _Entrant(lambda replay, trial: NightlyRecency(replay, tuning, personal=personal))
 
 
 _ENTRANTS = {
     "popularity": _Entrant(_popularity, [{"half_life_hours": hours} for hours in _HALF_LIVES]),
-    "als": _Entrant(lambda replay, trial: Neighbours(replay.als, refit=False)),
-    "als_refit": _Entrant(lambda replay, trial: Neighbours(replay.als)),
-    "als_tuned": _Entrant(lambda replay, trial: Neighbours(replay.baseline)),
+    "recent_popularity": _Entrant(
+        lambda replay, trial, window: RecentPopularity(replay, window),
+        [{"window": events} for events in (30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000)],
+    ),
+    "als": _Entrant(lambda replay, trial: Neighbours(replay, replay.als, refit=False)),
+    "als_refit": _Entrant(lambda replay, trial: Neighbours(replay, replay.als)),
+    "als_tuned": _Entrant(lambda replay, trial: Neighbours(replay, replay.baseline)),
     "bm25": _Entrant(_bm25, [{"k1": k1, "b": b} for k1 in (1.2, 100) for b in (0.5, 0.75, 1)]),
     "counting": _Entrant(_counting, [{"steps": 1}]),
     "counting_tuned": _Entrant(
@@ -64,6 +69,8 @@ _ENTRANTS = {
         _counting, [{"steps": n, "half_life_hours": h} for n in (DEEPEST, 2) for h in _HALF_LIVES]
     ),
     "paper": _ours(replace(PRESETS["paper"], organic=True)),
+    "list": _ours(Tuning(), personal=False),
+    "starting_weights": _Entrant(lambda replay, trial: Recency(replay, Tuning())),
     "default": _ours(Tuning()),
 }
 METHODS = (*_ENTRANTS, "current")
@@ -76,10 +83,11 @@ class Comparison:
     settings: dict[str, Settings]
 
     def to_json(self) -> dict[str, Any]:
-        visitors, methods = self.replay.visitors, {}
+        visitors, unseen, methods = self.replay.visitors, self.replay.unseen, {}
         for name, outcome in self.outcomes.items():
             methods[name] = {
                 **mean_of(outcome.hits, visitors).fields("hit_rate"),
+                **mean_of(outcome.hits[unseen], visitors[unseen]).fields("unseen_hit_rate"),
                 **mean_of(outcome.reciprocal_ranks, visitors).fields("mrr"),
                 **mean_of(outcome.coverage).fields("coverage"),
                 "settings": self.settings[name],
@@ -90,6 +98,8 @@ class Comparison:
                 )
         return {
             "moves": len(visitors),
+            "unseen_moves": int(unseen.sum()),
+            "top": self.replay.top,
             "interval_days": self.replay.interval / DAY,
             "methods": methods,
         }

@@ -8,7 +8,7 @@ from math import inf
 
 import numpy as np
 
-from recency.core.evaluation.replay import TOP, Fits, Replay, span
+from recency.core.evaluation.replay import Fits, Replay, span
 from recency.core.jit import compiled
 from recency.core.lists.table import Lists
 from recency.core.log.events import NONE
@@ -40,8 +40,11 @@ class Counting:
         if self.tail:
             self.baseline = self.tail.known_at(end)
 
-    def top(self, anchors: Ints) -> Lists:
-        heads = Lists.empty(len(anchors), TOP)
+    def top(self, scored: slice) -> Lists:
+        return self.replay.by_anchor(scored, self._heads)
+
+    def _heads(self, anchors: Ints) -> Lists:
+        heads = Lists.empty(len(anchors), self.replay.top)
         _best(anchors, self.starts, self.items, self.counts, self.baseline, heads)
         return heads
 
@@ -50,39 +53,55 @@ class Popularity:
     """The same items under every anchor: those with the most events."""
 
     def __init__(self, replay: Replay, half_life: float = inf) -> None:
-        self.events = replay.events
+        self.replay, self.events = replay, replay.events
         self.weight = (self.events.at - self.events.at[0]) / half_life
         self.counts = np.full(replay.size, -inf)
 
     def learn(self, start: int, end: int) -> None:
         np.logaddexp2.at(self.counts, self.events.item[start:end], self.weight[start:end])
 
-    def top(self, anchors: Ints) -> Lists:
-        best = np.argsort(-self.counts, kind="stable")[: TOP + 1]
-        best = best[self.counts[best] > -inf]
+    def top(self, scored: slice) -> Lists:
+        return self.replay.by_anchor(scored, self._heads)
+
+    def _heads(self, anchors: Ints) -> Lists:
+        top, counted = self.replay.top, np.flatnonzero(self.counts > -inf)
+        best = counted[np.argsort(-self.counts[counted], kind="stable")[: top + 1]]
         own = anchors[:, None] == best
-        items = best[np.argsort(own, axis=1, kind="stable")][:, :TOP].astype(np.int32)
-        length = np.minimum(len(best) - own.sum(axis=1), TOP).astype(np.int32)
+        items = best[np.argsort(own, axis=1, kind="stable")][:, :top].astype(np.int32)
+        length = np.minimum(len(best) - own.sum(axis=1), top).astype(np.int32)
         return Lists(items, np.zeros(items.shape), length)
+
+
+class RecentPopularity(Popularity):
+    """The items with the most of the latest ``window`` events."""
+
+    def __init__(self, replay: Replay, window: int) -> None:
+        super().__init__(replay)
+        self.window = window
+
+    def learn(self, start: int, end: int) -> None:
+        counts = np.bincount(self.events.item[max(end - self.window, 0) : end])
+        self.counts = np.where(counts > 0, counts, -inf)
 
 
 @compiled
 def _best(
     anchors: Ints, starts: Longs, items: Ints, counts: Floats, tail: Lists, heads: Lists
 ) -> None:
+    top = heads.items.shape[1]
     for row, anchor in enumerate(anchors):
         best, scores = heads.items[row], heads.p[row]
         length = 0
         for pair in range(starts[anchor], starts[anchor + 1]):
-            if counts[pair] > (scores[TOP - 1] if length == TOP else -inf):
-                length = min(length + 1, TOP)
+            if counts[pair] > (scores[top - 1] if length == top else -inf):
+                length = min(length + 1, top)
                 place = length - 1
                 while place > 0 and scores[place - 1] < counts[pair]:
                     best[place], scores[place] = best[place - 1], scores[place - 1]
                     place -= 1
                 best[place], scores[place] = items[pair], counts[pair]
         for item in tail.items[anchor, : tail.length[anchor]]:
-            if length < TOP and item not in best[:length]:
+            if length < top and item not in best[:length]:
                 best[length] = item
                 length += 1
         heads.length[row] = length

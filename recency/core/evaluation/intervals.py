@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
 
 def mean_of(values: Floats, groups: Longs | None = None, least: float = 0) -> Estimate:
     """The mean of values up to 1. Those of one group, a visitor say, may be dependent."""
-    mean = float(values.mean())
+    mean = float(values.mean()) if len(values) else 0.0
     groups = np.unique(np.arange(len(values)) if groups is None else groups, return_inverse=True)[1]
     residuals = np.bincount(groups, values - mean)
     count = len(residuals)

@@ -1,6 +1,7 @@
 """The protocol: learn the history, then score each interval's moves before learning them."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -10,16 +11,19 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from recency.core.errors import RecencyError
+from recency.core.learning.ranker import Questions
 from recency.core.lists.table import Lists
+from recency.core.lists.tuning import Tuning
 from recency.core.log.events import NONE, Events, Keys
-from recency.core.log.moves import Moves, organic_moves, repeats
+from recency.core.log.moves import VISIT_GAP, Moves, organic_moves, repeats
 from recency.core.ranking.baseline import (
     DegenerateFitError,
     fit_baseline,
     user_items_of,
     with_popular,
 )
-from recency.core.values import Bytes, Floats, Ints, Longs
+from recency.core.ranking.weights import Weights
+from recency.core.values import Flags, Floats, Ints, Longs
 
 HISTORY = 0.3
 TOP = 10
@@ -29,19 +33,28 @@ FITS = 8
 DEEPEST = 5
 BLOCKS = 10
 
+_MOST_RUNS = 3000
+
+WordsOf = Callable[[Keys], Lists]
+"""Gives each key's neighbours by words, among those keys. A log alone has none."""
+
+
+class TooShortError(RecencyError):
+    """The log has no history, or no moves after it."""
+
 
 class Method(Protocol):
     def learn(self, start: int, end: int) -> None:
         """Take in the replay's events from ``start`` up to ``end``."""
 
-    def top(self, anchors: Ints) -> Lists:
-        """The head of each anchor's list, knowing only what has been learned."""
+    def top(self, scored: slice) -> Lists:
+        """The head of each scored move's shelf, from what was learned and the visit so far."""
 
 
 @dataclass(frozen=True)
 class Outcome:
-    ranks: Bytes
-    """For each scored move, its item's place from 1 to ``TOP``, or 0 for a miss."""
+    ranks: Ints
+    """For each scored move, its item's place from 1 to the replay's ``top``, or 0 for a miss."""
     coverage: Floats
     """For each tenth of the moves, the share of the known items that some list's head held."""
 
@@ -61,13 +74,17 @@ class Fits:
         self, replay: "Replay", fit: Callable[[csr_matrix], Lists], count: int = FITS
     ) -> None:
         self._replay, self._fit = replay, fit
-        spacing = replay.start * (1 - HISTORY) / HISTORY / FITS
+        spacing = replay.start * (1 - replay.share) / replay.share / count
         due = np.searchsorted(replay.cuts, replay.start + spacing * np.arange(count))
         self._ends = np.unique(replay.cuts[np.minimum(due, len(replay.cuts) - 1)])
         self._fitted: dict[int, Lists] = {}
 
+    def last_before(self, event: int) -> int:
+        """The event before which the latest fit was made."""
+        return int(self._ends[np.searchsorted(self._ends, event, "right") - 1])
+
     def known_at(self, event: int) -> Lists:
-        end = int(self._ends[np.searchsorted(self._ends, event, "right") - 1])
+        end = self.last_before(event)
         if end not in self._fitted:
             user_items = user_items_of(self._replay.events.take(slice(end)), self._replay.size)
             try:
@@ -78,27 +95,76 @@ class Fits:
 
 
 class Replay:
+    top = TOP
+    """How many places count as a hit."""
+    words_of: WordsOf | None = None
+
     def __init__(self, events: Events, keys: Keys, interval: int, history: float = HISTORY) -> None:
-        """``events`` are in order of time."""
-        self.interval = interval
+        """``events`` are in order of time, and ``history`` is the share that is only learned."""
+        self.interval, self.share = interval, history
         self.events, self.keys = _renumbered(events, keys)
         self.size = len(self.keys.names)
-        at = events.at
-        distinct = at[~repeats(self.events)]
-        # Events of one moment stay on one side of the line.
-        self.start = (
-            int(np.searchsorted(at, distinct[int(len(distinct) * history)])) if len(at) else 0
-        )
         self.moves = organic_moves(self.events, DEEPEST)
-        self.scored = self.moves.take(span(self.moves, self.start, len(at)))
+        self.start, self.scored, self.cuts = self._divide()
         if not (self.start and len(self.scored.at)):
-            raise RecencyError(
+            raise TooShortError(
                 "The log is too short to replay. It needs some history, and after that visitors "
                 "who move from one product to another within 30 minutes."
             )
-        later = np.flatnonzero(np.diff(at[self.start :] // interval)) + self.start + 1
-        self.cuts = np.concatenate(([self.start], later, [len(at)]))
+        self.fitted: dict[tuple[Tuning, int], Weights] = {}
+        """By tuning and by the event that they were fitted before, for methods to share."""
         self._known = np.maximum.accumulate(np.maximum(self.events.item, self.events.anchor)) + 1
+
+    def _divide(self) -> tuple[int, Moves, Longs]:
+        """The first event after the history, the moves to score, and where the runs fall."""
+        at = self.events.at
+        distinct = at[~repeats(self.events)]
+        # Events of one moment stay on one side of the line.
+        start = (
+            int(np.searchsorted(at, distinct[int(len(distinct) * self.share)])) if len(at) else 0
+        )
+        scored = self.moves.take((self.moves.event >= start) & (self.moves.anchor != NONE))
+        later = np.flatnonzero(np.diff(at[start:] // self.interval)) + start + 1
+        return start, scored, np.concatenate(([start], later, [len(at)]))
+
+    def thinned(self, moves: int, runs: int = _MOST_RUNS) -> "Replay":
+        """A replay that scores a sample of the moves, and so takes a bounded time.
+
+        A run that no sampled move waits for is merged with the next, which gives the same lists.
+        """
+        random, thin = np.random.default_rng(0), copy(self)
+        run = np.searchsorted(self.cuts, self.scored.event, "right") - 1
+        chosen = np.flatnonzero(np.isin(run, random.permutation(np.unique(run))[:runs]))
+        chosen = np.sort(random.permutation(chosen)[:moves])
+        thin.scored = Moves._make(column[chosen] for column in self.scored)
+        thin.cuts = np.unique([self.start, *self.cuts[run[chosen]], self.cuts[-1]])
+        for name in ("questions", "unseen", "visitors"):
+            vars(thin).pop(name, None)
+        return thin
+
+    @cached_property
+    def words(self) -> Lists:
+        return self.words_of(self.keys) if self.words_of else Lists.empty(self.size)
+
+    @cached_property
+    def questions(self) -> Questions:
+        return Questions.before(self.scored, self.events)
+
+    @cached_property
+    def unseen(self) -> Flags:
+        """Which scored moves are to a product that their visit had not met."""
+        _, _, starts, ends, events = self.questions
+        begins = (np.diff(events.visitor, prepend=NONE) != 0) | (
+            np.diff(events.at, prepend=0) > VISIT_GAP
+        )
+        pairs = np.cumsum(begins) * self.size + events.item
+        firsts = np.unique(pairs, return_index=True)[1]
+        return np.asarray(np.isin(ends, firsts) | (starts == ends))
+
+    def by_anchor(self, scored: slice, heads_of: Callable[[Ints], Lists]) -> Lists:
+        """``Method.top`` for a method that shows everybody the same."""
+        anchors, rows = np.unique(self.scored.anchor[scored], return_inverse=True)
+        return heads_of(anchors).take(rows, self.top)
 
     @cached_property
     def baseline(self) -> Fits:
@@ -117,34 +183,37 @@ class Replay:
 
     def history(self) -> "Replay":
         """A replay within the history, on which a method may be tuned without seeing the future."""
-        return Replay(self.events.take(slice(self.start)), self.keys, self.interval, history=0.5)
+        within = Replay(self.events.take(slice(self.start)), self.keys, self.interval, history=0.5)
+        within.top = self.top
+        return within
 
-    def steps(
-        self, method: Method, moves: int | None = None
-    ) -> Iterator[tuple[slice, Ints, Longs]]:
-        """For each interval: its scored moves, the heads of lists, and each move's row of them."""
-        method.learn(0, self.start)
+    def intervals(self, method: Method) -> Iterator[slice]:
+        """Each interval's scored moves, given out before the method has learned the interval."""
+        learned = 0
         for start, end in pairwise(self.cuts.tolist()):
-            scored = span(self.scored, start, end)
-            if moves is not None and scored.start >= moves:
-                return
+            method.learn(learned, start)
+            learned, scored = start, span(self.scored, start, end)
             if scored.stop > scored.start:
-                anchors, rows = np.unique(self.scored.anchor[scored], return_inverse=True)
-                lists = method.top(anchors)
-                heads = np.full((len(anchors), TOP), NONE, np.int32)
-                heads[:, : lists.items.shape[1]] = np.where(lists.filled, lists.items, NONE)
-                heads[anchors >= self._known[start - 1]] = NONE  # An unknown anchor is a miss.
-                yield scored, heads, rows
-            method.learn(start, end)
+                yield scored
+
+    def heads(self, method: Method, scored: slice) -> Ints:
+        """A row of ``top`` items for each move, padded with ``NONE``."""
+        lists = method.top(scored)
+        heads = np.full((len(lists.length), self.top), NONE, np.int32)
+        heads[:, : lists.items.shape[1]] = np.where(lists.filled, lists.items, NONE)
+        return heads
 
     def score(self, method: Method, moves: int | None = None) -> Outcome:
         """Of all the scored moves, or just the first so many."""
         count = len(self.scored.at)
-        ranks = np.zeros(count, np.int8)
-        shown = np.zeros((BLOCKS, self.size + 1), np.bool_)  # The last column takes NONE.
+        ranks = np.zeros(count, np.int32)
+        shown = np.zeros((BLOCKS, self.size + 1), np.bool_)  # NONE marks the extra column.
         known = np.zeros(BLOCKS)
-        for scored, heads, rows in self.steps(method, moves):
-            ranks[scored] = places(heads[rows], self.scored.item[scored])
+        for scored in self.intervals(method):
+            if moves is not None and scored.start >= moves:
+                break
+            heads = self.heads(method, scored)
+            ranks[scored] = places(heads, self.scored.item[scored])
             block = scored.start * BLOCKS // count
             shown[block, heads] = True
             known[block] = self._known[self.scored.event[scored.stop - 1]]

@@ -9,6 +9,9 @@ from recency.core.evaluation.replay import Replay
 from recency.core.lists.tuning import PRESETS, Insertion, Tuning
 from recency.core.values import OnProgress, ignore_progress
 
+MOVES = 40_000
+"""Scored for each tuning. Paired, they show a difference of about .003."""
+
 _Axis = list[dict[str, Any]]
 
 _PERIODS: _Axis = [{"period_days": days} for days in (1.0, 7.0, 30.0, 180.0, 730.0)]
@@ -32,7 +35,11 @@ def try_tuning(
     skip: int = 0,
     on_progress: OnProgress = ignore_progress,
 ) -> dict[str, Any]:
-    """Both tunings on the scored moves after the first ``skip``, and the verdict."""
+    """Both tunings on the scored moves after the first ``skip``, and the verdict.
+
+    Both are blended by the starting weights, so that neither has the help of a fit.
+    """
+    replay = replay.thinned(MOVES)
     old = replay.score(Recency(replay, current))
     on_progress(0.6)
     new = old if proposed == current else replay.score(Recency(replay, proposed))
@@ -61,6 +68,7 @@ def find_best(
     replay: Replay, current: Tuning, on_progress: OnProgress = ignore_progress
 ) -> dict[str, Any]:
     """``try_tuning`` for the best setting found. Only that one is tested, so the test is fair."""
+    replay = replay.thinned(MOVES)
     earlier = len(replay.scored.at) // 2
     trials = 4 + sum(len(axis) for _, axes in _SEARCHES for axis in axes)
     scores: dict[Tuning, float] = {}

@@ -1,91 +1,67 @@
-"""What an anchor serves: its learned list, its baseline and the trend, made into one.
+"""The one ranking function, for shelves, the plugin and the replay.
 
-Plain NumPy for the web process; ``learner`` compiles the same function for the replay.
+Plain NumPy for the web process; ``learning.ranker`` compiles the same code for the replay.
 """
 
-from collections import Counter
-from collections.abc import Hashable, Iterable
-from itertools import chain
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from recency.core.lists.packing import PackedList
 from recency.core.lists.tuning import Tuning
 from recency.core.lists.update import prune
-from recency.core.log.events import Keys
-from recency.core.values import Entries, Floats, Ints
-
-BASELINE_EVIDENCE = 3.0
-TREND_EVIDENCE = 5.0
-"""What each prior counts for, in clicks. Both fade as a list gathers evidence of its own."""
-
-TREND_WINDOW = 1000
-"""The trend is each item's share of this many latest clicks."""
-
-TREND_LENGTH = 50
-
-Item = TypeVar("Item", bound=Hashable)
-Part = tuple[Ints, Floats]
+from recency.core.ranking.signals import CANDIDATES, OwnLists, Part, Popular, candidates_of
+from recency.core.ranking.visits import Visit, first_places
+from recency.core.ranking.weights import Weights, inputs_of, scores_of
+from recency.core.values import Floats, Ints
 
 
-def trending(latest: Iterable[Item]) -> list[tuple[Item, float]]:
-    """The head of the trend. One click makes no trend, and a short window makes a faint one."""
-    counts = Counter(latest).most_common(TREND_LENGTH)
-    return [(item, count / TREND_WINDOW) for item, count in counts if count > 1]
+class Blend(NamedTuple):
+    """What all the shelves of a shop are ranked by."""
+
+    weights: Weights
+    popular: Popular
+    adaptive: bool
+    """Under the paper's rules nothing is blended."""
+    epsilon: float
+    candidates: int
+
+    @classmethod
+    def of(cls, tuning: Tuning, weights: Weights, popular: Popular) -> "Blend":
+        return cls(weights, popular, tuning.adaptive, float(tuning.epsilon), CANDIDATES)
 
 
-def blend(
-    anchor: int,
-    learned: Part,
-    baseline: Part,
-    trend: Part,
-    evidence: float,
-    surprise: float,
-    adaptive: bool,
-    epsilon: float,
-    scratch: Floats,
-) -> Part:
-    """The served list. ``scratch`` has a zero for every item, and is left so."""
-    if adaptive:
-        total = evidence + BASELINE_EVIDENCE + TREND_EVIDENCE
-        # Squared, so that the mild surprise of a steady shop costs it nothing.
-        steady = 1 - surprise**2
-        scratch[learned[0]] += steady * evidence / total * learned[1]
-        scratch[baseline[0]] += steady * BASELINE_EVIDENCE / total * baseline[1]
-        scratch[trend[0]] += (1 - steady + steady * TREND_EVIDENCE / total) * trend[1]
-        scratch[anchor] = 0.0
-        items = np.concatenate((learned[0], baseline[0], trend[0]))
-        p, start = np.empty(len(items)), 0
-        for part in (learned[0], baseline[0], trend[0]):  # An item counts where it first stands.
-            p[start : start + len(part)] = scratch[part]
-            scratch[part] = 0.0
-            start += len(part)
-        order = np.argsort(-p, kind="mergesort")[: np.count_nonzero(p)]
-        items, p = items[order], p[order] / p.sum()
-    else:
-        items, p = learned if len(learned[0]) else baseline
-        p = p.copy()
+def rank(visit: Visit, lists: list[OwnLists], blend: Blend, scratch: Ints) -> Part:
+    """What the visitor may go to next, with probabilities, the likeliest first.
+
+    ``lists`` are those of ``lenders_of(visit)``, and ``scratch`` has a place for every item's code.
+    """
+    if not blend.adaptive:
+        return _papers_list(visit.shares, lists, blend.epsilon, scratch)
+    items, signals = candidates_of(visit, lists, blend.popular, blend.candidates, scratch)
+    if not len(items):
+        return items, np.zeros(0)
+    scores = scores_of(inputs_of(signals), blend.weights)
+    order = np.argsort(-scores, kind="mergesort")
+    odds = np.exp(scores[order] - scores[order[0]])
+    return items[order], odds / odds.sum()
+
+
+def as_list(ranking: Part, epsilon: float) -> Part:
+    """A ranking as lists are given out: no longer than a list, and with nothing below epsilon."""
+    p = ranking[1].copy()
     kept = prune(p, len(p), epsilon)
-    return items[:kept], p[:kept]
+    return ranking[0][:kept], p[:kept]
 
 
-def blend_entries(
-    anchor: str, learned: PackedList, baseline: Entries, trend: Entries, tuning: Tuning
-) -> Entries:
-    """``blend``, for lists with keys."""
-    parts = list(map(dict, (learned.entries, baseline, trend if tuning.adaptive else [])))
-    keys = Keys(dict.fromkeys(chain([anchor], *parts)))
-    own, prior, popular = ((keys.encode(part), np.fromiter(part.values(), float)) for part in parts)
-    items, p = blend(
-        0,
-        own,
-        prior,
-        popular,
-        learned.evidence,
-        learned.surprise,
-        tuning.adaptive,
-        tuning.epsilon,
-        np.zeros(len(keys.names)),
-    )
-    return list(zip(keys.decode(items), p.tolist(), strict=True))
+def _papers_list(shares: Floats, lists: list[OwnLists], epsilon: float, scratch: Ints) -> Part:
+    """An anchor's own list, which is its baseline until its first click. Several are averaged."""
+    items, p = np.zeros(0, np.int32), np.zeros(0)
+    for place, share in enumerate(shares):
+        own = lists[place]
+        own_items, own_p = as_list(own.learned if len(own.learned[0]) else own.baseline, epsilon)
+        items, p = np.concatenate((items, own_items)), np.concatenate((p, share * own_p))
+    if len(shares) == 1 or not len(items):
+        return items, p
+    sums = np.bincount(first_places(items, scratch), p, len(items)) / p.sum()
+    order = np.argsort(-sums, kind="mergesort")[: np.count_nonzero(sums)]
+    return items[order], sums[order]

@@ -1,6 +1,7 @@
 """Fitting the baseline, or taking it from elsewhere. Neither touches what was learned."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -27,15 +28,20 @@ from recency.core.values import (
     part_of,
 )
 from recency.files.keys import checked_key
+from recency.jobs.nightly.words import prepare_words
 from recency.jobs.run import shards
 from recency.jobs.run_records import recorded
 from recency.models import BaselineList, Recommender, Run
 from recency.models.progress import FITTED, SUPPLIED
 from recency.models.recommender import DEFAULT
+from recency.serving.catalogue import canonical_keys
 from recency.storage import database
 from recency.storage.commits import commit, progress_of, retrying
 from recency.storage.list_arrays import from_lists
 from recency.storage.log import Log
+
+MOST_EVENTS = 2_000_000
+"""A fit reads the latest so many, which bounds its memory however long the log is."""
 
 Orders = Iterable[tuple[object, object]]
 Scores = Mapping[str, Mapping[str, float]]
@@ -64,6 +70,8 @@ def bootstrap(
         if scores is not None:
             lists = _supplied(scores, distances, log.items)
         else:
+            if worded := prepare_words(row.pk):
+                record.note = f"{worded:,} products have neighbours by their words."
             if orders is None and (history := conf.hook("RECENCY_ORDER_HISTORY")):
                 orders = history(row.name)
             lists = _fitted(record, log, () if orders is None else orders, on_progress)
@@ -72,8 +80,11 @@ def bootstrap(
 
 
 def _fitted(record: Run, log: Log, orders: Orders, on_progress: OnProgress) -> Lists:
-    logged = log.whole(on_progress=part_of(on_progress, 0, 0.2))
+    logged = log.latest(MOST_EVENTS)
+    on_progress(0.2)
     events = Events.join([logged, *_purchases(orders, log)])
+    if MOST_EVENTS in (logged.size, events.size - logged.size):
+        _note(record, f"It read no more than {MOST_EVENTS:,} events, and as many order lines.")
     record.events_applied = events.size
     user_items = user_items_of(events, len(log.items.names))
     try:
@@ -81,15 +92,18 @@ def _fitted(record: Run, log: Log, orders: Orders, on_progress: OnProgress) -> L
     except DegenerateFitError as error:
         if progress_of(record.recommender_id).baseline_at:
             raise DegenerateFitError(f"{error} The old baseline stays.") from error
-        record.note = f"{error} Lists start from the most popular products."
-        if not events.size:
-            record.note = "There are no events to fit yet."
+        popular = f"{error} Lists start from the most popular products."
+        _note(record, popular if events.size else "There are no events to fit yet.")
         return with_popular(Lists.empty(user_items.shape[1]), user_items)
+
+
+def _note(record: Run, text: str) -> None:
+    record.note = f"{record.note} {text}".strip()
 
 
 def _purchases(orders: Orders, log: Log) -> Iterator[Events]:
     rows: Iterable[Any] = orders.iterator() if isinstance(orders, QuerySet) else orders
-    for chunk in database.chunks(rows, 50_000):
+    for chunk in database.chunks(islice(rows, MOST_EVENTS), 50_000):
         try:
             pairs = [
                 # No visitor's key has a NUL, so an order is never taken for one.
@@ -102,7 +116,7 @@ def _purchases(orders: Orders, log: Log) -> Iterator[Events]:
         batch = EventBatch(
             at=[0] * len(pairs),
             visitor=[order for order, _ in pairs],
-            item=[item for _, item in pairs],
+            item=canonical_keys(item for _, item in pairs),
             kind=[Kind.PURCHASE] * len(pairs),
             anchor=[""] * len(pairs),
         )
@@ -111,17 +125,14 @@ def _purchases(orders: Orders, log: Log) -> Iterator[Events]:
 
 def _supplied(scores: Scores, distances: bool, keys: Keys) -> Lists:
     anchors, items, values = [], [], []
-    for anchor, by_item in scores.items():
-        entries = [(item, score) for item, score in by_item.items() if item != anchor]
+    for anchor, by_item in _under_own_keys(scores, min if distances else max).items():
+        entries = [(item, score) for item, score in by_item.items() if anchor and item != anchor]
         entries = sorted(entries, key=lambda entry: entry[1], reverse=not distances)[
             :MAX_LIST_LENGTH
         ]
         numbers = np.array([score for _, score in entries], float)
-        try:
-            anchors += [keys[checked_key("anchor", str(anchor))]] * len(entries)
-            items += [keys[checked_key("item", str(item))] for item, _ in entries]
-        except ValueError as error:
-            raise RecencyError(f"In the supplied lists, {error}.") from error
+        anchors += [keys[anchor]] * len(entries)
+        items += [keys[item] for item, _ in entries]
         values += (
             distances_to_similarities(numbers) if distances and entries else numbers
         ).tolist()
@@ -131,6 +142,21 @@ def _supplied(scores: Scores, distances: bool, keys: Keys) -> Lists:
     if not lists.length.any():
         raise RecencyError("The supplied lists have no positive score. The old baseline stays.")
     return lists
+
+
+def _under_own_keys(scores: Scores, best: Callable[[float, float], float]) -> Scores:
+    """Variants count as their product, with the best of their scores."""
+    keys = list({str(key) for anchor, by_item in scores.items() for key in (anchor, *by_item)})
+    try:
+        own = dict(zip(keys, canonical_keys(keys), strict=True))
+    except ValueError as error:
+        raise RecencyError(f"In the supplied lists, {error}.") from error
+    merged: dict[str, dict[str, float]] = {}
+    for anchor, by_item in scores.items():
+        entries = merged.setdefault(own[str(anchor)], {})
+        for item, score in by_item.items():
+            entries[own[str(item)]] = best(score, entries.get(own[str(item)], score))
+    return merged
 
 
 def _store(record: Run, lists: Lists, keys: BulkKeys, source: str) -> None:
@@ -147,7 +173,13 @@ def _store(record: Run, lists: Lists, keys: BulkKeys, source: str) -> None:
     progress = progress_of(recommender_id)
     shards.apply_waiting(recommender_id)
     with commit(progress, baseline_at=timezone.now(), baseline_source=source):
-        BaselineList.objects.filter(recommender=recommender_id).delete()
+        old = BaselineList.objects.filter(recommender=recommender_id)
+        if source == progress.baseline_source == FITTED:
+            # A product that the latest events do not name keeps what older ones said of it.
+            for some in database.chunks((anchor for _, anchor, _ in rows), 500):
+                old.filter(anchor__in=some).delete()
+        else:
+            old.delete()
         database.insert(BaselineList, ["recommender_id", "anchor", "packed"], rows)
         record.lists_changed = len(rows)
         record.finish()

@@ -1,8 +1,11 @@
-"""What is done once a day: refit the baseline, mend damaged lists, remove old events."""
+"""What is done once a day: refit the baseline and the blend, mend lists, remove old events."""
 
-from recency.core.errors import RecencyError
+from collections.abc import Callable
+
+from recency.jobs.nightly.blend import prepare_second_step, refit_weights
 from recency.jobs.nightly.bootstrap import bootstrap
 from recency.jobs.nightly.retention import expire_events
+from recency.jobs.nightly.words import prepare_words
 from recency.jobs.run.rebuild import repair
 from recency.models import Recommender
 from recency.models.progress import SUPPLIED
@@ -12,20 +15,38 @@ from recency.storage.lists import damaged_anchors
 
 
 def nightly(*, recommender: str = DEFAULT) -> list[str]:
-    """Returns a line about each step. A refused refit is raised after the other steps are done."""
+    """Returns a line about each step. One that fails is raised after the others are done."""
     row = Recommender.objects.named(recommender)
-    lines, refusal = [], None
-    if progress_of(row.pk).baseline_source == SUPPLIED:
-        lines.append("The baseline was supplied, and stays.")
-    else:
+    steps: list[Callable[[Recommender], str]] = [_baseline, _mend]
+    if row.tuning.adaptive:
+        steps += [_second_step, refit_weights]
+    lines, failures = [], []
+    for step in (*steps, _retention):
         try:
-            refit = bootstrap(recommender=recommender)
-            lines.append(f"The baseline has {refit.lists_changed:,} lists.")
-        except RecencyError as error:
-            refusal = error
-    if damaged := list(damaged_anchors(row.pk)):
-        lines.append(repair(row, damaged).note)
-    lines.append(f"Removed {expire_events(recommender=recommender):,} old events.")
-    if refusal:
-        raise refusal
-    return lines
+            lines.append(step(row))
+        except Exception as error:
+            failures.append(error)
+    if failures:
+        raise failures[0]
+    return [line for line in lines if line]
+
+
+def _baseline(row: Recommender) -> str:
+    if progress_of(row.pk).baseline_source == SUPPLIED:
+        prepare_words(row.pk)
+        return "The baseline was supplied, and stays."
+    refit = bootstrap(recommender=row.name)
+    return f"The baseline has {refit.lists_changed:,} lists. {refit.note}".strip()
+
+
+def _mend(row: Recommender) -> str:
+    damaged = list(damaged_anchors(row.pk))
+    return repair(row, damaged).note if damaged else ""
+
+
+def _second_step(row: Recommender) -> str:
+    return f"The second step has {prepare_second_step(row.pk):,} lists."
+
+
+def _retention(row: Recommender) -> str:
+    return f"Removed {expire_events(recommender=row.name):,} old events."

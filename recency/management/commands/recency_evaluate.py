@@ -6,6 +6,8 @@ from django.core.management import CommandError
 
 from recency.core.evaluation.closed_loop import closed_loop
 from recency.core.evaluation.comparison import METHODS, compare
+from recency.core.evaluation.replay import TOP
+from recency.core.values import MAX_LIST_LENGTH, SHELF_LENGTH
 from recency.management.plots import check_plot, plot_comparison
 from recency.management.replays import ReplayCommand, with_interval
 from recency.models import Recommender
@@ -27,15 +29,24 @@ class Command(ReplayCommand):
             help="Draw over time.",
         )
         parser.add_argument(
+            "--holdout", metavar="FILE", help="Learn the first file, and predict this one's visits."
+        )
+        parser.add_argument("--top", type=int, default=TOP, help="The places that count as a hit.")
+        parser.add_argument(
             "--closed-loop", action="store_true", help="Count clicks on a shelf of six instead."
         )
 
     def handle(self, *args: Any, **options: Any) -> None:
         if options["closed_loop"] and (options["plot"] or options["method"]):
             raise CommandError("--closed-loop goes with neither --plot nor --method.")
+        if options["holdout"] and (options["closed_loop"] or not options["file"]):
+            raise CommandError("--holdout needs a file to learn from, and no --closed-loop.")
+        if not 1 <= options["top"] <= MAX_LIST_LENGTH:
+            raise CommandError(f"--top must be from 1 to {MAX_LIST_LENGTH}.")
         check_plot(options["plot"])
         recommender = Recommender.objects.named(options["recommender"])
         replay = self.replay(recommender, options)
+        replay.top = SHELF_LENGTH if options["closed_loop"] else options["top"]
         with self.progress("Replaying") as on_progress:
             if options["closed_loop"]:
                 result = closed_loop(replay, recommender.tuning, on_progress)
@@ -56,10 +67,11 @@ class Command(ReplayCommand):
 
 
 def _scores(methods: dict[str, Any]) -> list[list[str]]:
-    return [["method", "hit rate", "MRR", "coverage", "settings"]] + [
+    return [["method", "hit rate", "on products not yet seen", "MRR", "coverage", "settings"]] + [
         [
             name,
             with_interval(figures, "hit_rate"),
+            with_interval(figures, "unseen_hit_rate"),
             with_interval(figures, "mrr"),
             with_interval(figures, "coverage", ".2f"),
             " ".join(f"{key}={value}" for key, value in figures["settings"].items() if value),

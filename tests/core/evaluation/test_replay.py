@@ -60,6 +60,23 @@ def test_scores_worked_out_by_hand():
     assert replay.score(Counting(replay, None, steps=1)).ranks.tolist() == [0, 2, 1, 0, 0]
 
 
+def test_a_move_back_to_a_product_of_the_same_visit_is_not_unseen():
+    replay = replay_of(visits("AB", "AB", "AB", "AB", "ABCA", "AC"))
+    assert replay.unseen.tolist() == [True] * 4 + [False, True]
+
+
+@pytest.mark.django_db
+def test_a_holdout_is_scored_as_the_papers_do(tmp_path):
+    train = write_log(tmp_path / "train.csv", visits(*["AB"] * 3, "AC"))
+    walks = [(at + 10**5, f"t{v}", *rest) for at, v, *rest in visits("AAB", "AC", "XY", "XY")]
+    options = "--holdout", write_log(tmp_path / "test.csv", walks), "--json", "--method=counting"
+    report = json.loads(command("evaluate", train, *options, "--top=2"))
+    figures = report["methods"]["counting"]
+    # The repeat of A is first, and B second. C is third, and X teaches nothing about Y.
+    assert (report["moves"], figures["hit_rate"], figures["mrr"]) == (5, 0.4, 0.3)
+    assert figures["unseen_hit_rate"] == 0.25
+
+
 def test_the_default_follows_fast_drift_better_than_counting():
     random = Random(0)
     rows = [

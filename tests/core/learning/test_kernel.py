@@ -102,7 +102,7 @@ def test_agrees_with_the_adaptive_rule(spread, weigh):
     rows.append((80_000, "buyer", items[0], "purchase", ""))
     tuning = Tuning(period_days=0.3, memory=30, epsilon=0.005, weigh_purchases=weigh, **spread)
     assert_same(
-        learned(tuning, rows, baseline=baseline),
+        learned(tuning, rows, baseline=baseline, served=False),
         reference.adaptive(
             baseline, moves, tuning, lambda item: 3 if weigh and item == items[0] else 1
         ),

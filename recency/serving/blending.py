@@ -1,0 +1,65 @@
+"""The blend's ranking for a shelf, and where each of its products came from."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from recency.core.ranking.signals import OwnLists
+from recency.core.ranking.visits import Visit, lenders_of
+from recency.serving.sources import Kept, Snapshot
+from recency.storage.history import Seen
+
+
+class Blended:
+    def __init__(self, snapshot: Snapshot, anchors: Sequence[str], seen: Seen) -> None:
+        self.snapshot, self.ranker, self.anchors = snapshot, snapshot.ranker, anchors
+        self.seen = seen if snapshot.tuning.adaptive else Seen()
+
+    @cached_property
+    def visit(self) -> Visit:
+        return self.ranker.visit(self.anchors, self.seen)
+
+    @cached_property
+    def kept(self) -> list[Kept]:
+        """Of the anchors, and then of the visitor's latest products."""
+        if not self.seen.items:
+            return self.snapshot.kept(self.anchors)
+        return self.snapshot.kept(self.ranker.keys.decode(lenders_of(self.visit)))
+
+    @property
+    def lists(self) -> list[OwnLists]:
+        return [self._coded(kept) for kept in self.kept]
+
+    def keys(self) -> list[str]:
+        """The likeliest first."""
+        shared = self.kept[0] if len(self.anchors) == 1 and not self.seen.items else None
+        if shared and shared.ranking is not None:
+            return shared.ranking
+        ranking = self.ranker.keys.decode(self.ranker.rank(self.visit, self.lists)[0])
+        if shared:
+            shared.ranking = ranking
+        return ranking
+
+    def source_of(self, key: str) -> str:
+        if key in self._clicked:
+            return "learned"
+        own = [kept.stored for kept in self.kept[: len(self.anchors)]]
+        for source, part in (("baseline", "baseline"), ("learned", "second_step")):
+            if any(key in getattr(stored, part).keys for stored in own):
+                return source
+        if key in self._of_the_visit:
+            return "visit"
+        return "similar" if any(key in stored.words.keys for stored in own) else "popular"
+
+    @cached_property
+    def _clicked(self) -> set[str]:
+        own, tuning = self.kept[: len(self.anchors)], self.snapshot.tuning
+        return set().union(*(kept.stored.clicked(tuning) for kept in own))
+
+    @cached_property
+    def _of_the_visit(self) -> set[str]:
+        lent = (kept.stored[:4] for kept in self.kept[len(self.anchors) :])
+        return set(self.seen.items).union(*(packed.keys for lists in lent for packed in lists))
+
+    def _coded(self, kept: Kept) -> OwnLists:
+        kept.coded = kept.coded or self.ranker.own_lists(kept.stored)
+        return kept.coded
