@@ -1,7 +1,7 @@
 """Each admin page with 100,000 lists and products, 10 million events and two years of totals."""
 
 from dataclasses import asdict
-from statistics import median
+from functools import partial
 from urllib.parse import urlencode
 
 from django.contrib.auth.models import User
@@ -9,7 +9,7 @@ from django.db import connection
 from django.test import Client
 
 import recency
-from benchmarks.timing import seconds, show
+from benchmarks.timing import in_turns, seconds, show
 from benchmarks.workload import CLICKS, LISTS, Workload, settle
 from recency.models import Event, Experiment, Progress, Recommender, Rule
 from recency.reports.audience import measure_audience
@@ -57,12 +57,17 @@ def measure() -> None:
     client = Client(SERVER_NAME="localhost")
     client.force_login(User.objects.create_superuser("admin"))
 
-    def timed(path: str) -> float:
-        assert client.get(f"/admin/{path}").status_code == 200, path
-        return median(seconds(lambda: client.get(f"/admin/{path}")) for _ in range(5))
+    def load(path: str) -> float:
+        return seconds(lambda: client.get(f"/admin/{path}"))
 
-    stock = timed("shop/product/")
-    show("overview/, every event waiting", timed("recency/overview/"), the_stock_product_list=stock)
+    def compare(label: str, path: str) -> None:
+        assert client.get(f"/admin/recency/{path}").status_code == 200, path
+        ours, stock = in_turns(
+            partial(load, f"recency/{path}"), partial(load, "shop/product/"), rounds=7
+        )
+        show(label, ours, the_stock_product_list=stock)
+
+    compare("overview/, every event waiting", "overview/")
     Progress.objects.update(last_event_id=Event.objects.latest("pk").pk - CLICKS)
     recency.run()
     values = urlencode({"preset": "paper", **asdict(recommender.tuning)})
@@ -83,7 +88,7 @@ def measure() -> None:
         "experiment/add/",
         f"experiment/{test.pk}/change/",
     ]:
-        show(path[:30], timed(f"recency/{path}"), the_stock_product_list=stock)
+        compare(path[:30], path)
     daily = seconds(lambda: measure_audience(1))
     Progress.objects.update(highlights={})
     both = seconds(lambda: refresh_highlights(1))

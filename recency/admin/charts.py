@@ -1,88 +1,115 @@
-"""Charts as inline SVG, with no script or style of their own: ``admin.css`` themes them."""
+"""Charts as inline SVG, with no script or style of their own: ``admin.css`` themes them.
 
-from collections.abc import Mapping, Sequence
+They are written out here because a charting library took half of the overview's time.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
-from math import floor, log10
-from typing import Any
-from xml.etree.ElementTree import SubElement, fromstring, tostring
+from html import escape
+from itertools import groupby
+from math import ceil, floor, log10
 
 from django.utils.formats import date_format, number_format
 from django.utils.safestring import SafeString, mark_safe
 
-Series = Mapping[str, Sequence[float | Decimal | None]]
+Values = Sequence[float | Decimal | None]
+Series = Mapping[str, Values]
+
+_WIDTH, _HEIGHT = 440, 210
+_TOP, _RIGHT, _BOTTOM = 10, 412, 186
+_LETTER_WIDTH = 7.5
 
 
 def over_time(days: Sequence[date], series: Series, unit: str = "") -> SafeString:
-    labels = [date_format(day, "j M" if (days[-1] - days[0]).days < 366 else "M Y") for day in days]
-    chart = _chart("Line", series, unit, show_dots=True, dots_size=2.5 if len(days) < 40 else 1)
-    chart.x_labels = labels
-    chart.x_labels_major_count, chart.show_minor_x_labels = min(len(days), 4), False
-    return _svg(chart)
+    pattern = "j M" if (days[-1] - days[0]).days < 366 else "M Y"
+    plot = _Plot([date_format(day, pattern) for day in days], _ticks(series, unit), unit)
+    lines = ["".join([*plot.line(values), *plot.dots(values)]) for values in series.values()]
+    return plot.svg(lines, labelled=4)
 
 
 def bars(labels: Sequence[object], series: Series, unit: str = "") -> SafeString:
-    chart = _chart("Bar", series, unit)
-    chart.x_labels = list(map(str, labels))
-    return _svg(chart)
+    plot = _Plot(list(map(str, labels)), _ticks(series, unit), unit)
+    return plot.svg(["".join(plot.bars(values)) for values in series.values()], labelled=16)
 
 
 def curve(labels: Sequence[str], percents: Sequence[float], name: str) -> SafeString:
-    chart = _chart("Line", {name: percents}, "%", show_dots=False, fill=True)
-    every = (len(labels) - 1) // 4
-    chart.x_labels = ["" if index % every else label for index, label in enumerate(labels)]
-    chart.y_labels = [0, 25, 50, 75, 100]
-    return _svg(chart)
+    plot = _Plot(labels, [0, 25, 50, 75, 100], "%")
+    return plot.svg([f"<title>{escape(str(name))}</title>{plot.area(percents)}"], labelled=5)
 
 
-def _chart(kind: str, series: Series, unit: str, **options: Any) -> Any:
-    import pygal
-
-    numbers = {name: [v if v is None else float(v) for v in own] for name, own in series.items()}
-    top = max((value or 0 for values in numbers.values() for value in values), default=0) or 1
+def _ticks(series: Series, unit: str) -> list[float]:
+    """Up to five round values, from zero to above the greatest."""
+    top = max((float(value or 0) for values in series.values() for value in values), default=0) or 1
     magnitude = 10 ** floor(log10(top / 4))
     step = next(magnitude * n for n in (1, 2, 5, 10) if magnitude * n * 4 >= top)
     step = step if unit else max(step, 1)  # Counts have no fractions.
-    chart = getattr(pygal, kind)(
-        width=440,
-        height=210,
-        margin=8,
-        margin_right=30,
-        js=[],
-        css=[],
-        style=pygal.style.Style(label_font_size=13, major_label_font_size=13),
-        show_legend=False,
-        truncate_label=-1,
-        value_formatter=lambda value: _number(value) + unit,
-        **options,
-    )
-    chart.y_labels = [step * n for n in range(int(-(-top // step)) + 1)]
-    for name, values in numbers.items():
-        chart.add(name, values)
-    return chart
+    return [step * n for n in range(ceil(top / step) + 1)]
 
 
-def _number(value: float) -> str:
-    rounded = round(value, 2)
-    return str(number_format(int(rounded) if rounded % 1 == 0 else rounded, force_grouping=True))
+class _Plot:
+    """Gives each label a column, and each value its height."""
 
+    def __init__(self, labels: Sequence[str], ticks: Sequence[float], unit: str) -> None:
+        self._labels = [escape(str(label)) for label in labels]
+        self._ticks, self._unit = ticks, unit
+        self._left = 12 + _LETTER_WIDTH * max(len(self._text(tick)) for tick in ticks)
+        self._column = (_RIGHT - self._left) / len(labels)
 
-def _svg(chart: Any) -> SafeString:
-    root = fromstring(chart.render())
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-    for element in list(root.iter()):
-        notes = {child.get("class"): child.text or "" for child in element.findall("desc")}
-        for child in list(element):
-            if child.tag in ("defs", "desc", "title") or "tooltip-overlay" in child.get(
-                "class", ""
-            ):
-                element.remove(child)
-        if "value" in notes:  # The browser's own tooltip.
-            SubElement(element, "title").text = f"{notes.get('x_label', '')}: {notes['value']}"
-    root.attrib = {
-        "viewBox": root.attrib["viewBox"],
-        "class": "recency-chart",
-        "aria-hidden": "true",
-    }
-    return mark_safe(tostring(root, encoding="unicode"))
+    def line(self, values: Values) -> Iterator[str]:
+        """It breaks where a value is missing."""
+        for missing, run in groupby(enumerate(values), lambda point: point[1] is None):
+            if not missing:
+                points = " ".join(f"{self._x(n)},{self._y(value or 0)}" for n, value in run)
+                yield f'<polyline class="line" points="{points}"/>'
+
+    def area(self, values: Values) -> str:
+        top = " ".join(f"{self._x(n)},{self._y(value or 0)}" for n, value in enumerate(values))
+        points = f"{self._x(0)},{_BOTTOM} {top} {self._x(len(values) - 1)},{_BOTTOM}"
+        return f'<polygon class="area" points="{points}"/>{"".join(self.line(values))}'
+
+    def dots(self, values: Values) -> Iterator[str]:
+        radius = 2.5 if len(values) < 40 else 1.5
+        for n, value in enumerate(values):
+            if value is not None:
+                place = f'cx="{self._x(n)}" cy="{self._y(value)}" r="{radius}"'
+                yield f"<circle {place}>{self._tooltip(n, value)}</circle>"
+
+    def bars(self, values: Values) -> Iterator[str]:
+        width = 0.8 * self._column
+        for n, value in enumerate(values):
+            if value is not None:
+                corner = f'x="{self._x(n) - width / 2:.1f}" y="{self._y(value)}"'
+                size = f'width="{width:.1f}" height="{_BOTTOM - self._y(value):.1f}"'
+                yield f"<rect {corner} {size}>{self._tooltip(n, value)}</rect>"
+
+    def svg(self, series: Sequence[str], labelled: int) -> SafeString:
+        """At most ``labelled`` of the columns show their label."""
+        last = len(self._labels) - 1
+        parts = [
+            f'<path class="guide" d="M{self._left} {self._y(tick)}H{_RIGHT}"/>'
+            f'<text class="tick" x="{self._left - 6}" y="{self._y(tick)}" dy="4">'
+            f"{self._text(tick)}</text>"
+            for tick in self._ticks
+        ]
+        parts += [
+            f'<text x="{self._x(n)}" y="{_BOTTOM + 18}">{self._labels[n]}</text>'
+            for n in sorted({round(step * last / (labelled - 1)) for step in range(labelled)})
+        ]
+        parts += [f'<g class="series color-{n}">{shapes}</g>' for n, shapes in enumerate(series)]
+        attributes = f'class="recency-chart" viewBox="0 0 {_WIDTH} {_HEIGHT}" aria-hidden="true"'
+        return mark_safe(f"<svg {attributes}>{''.join(parts)}</svg>")
+
+    def _x(self, column: int) -> float:
+        return round(self._left + (column + 0.5) * self._column, 1)
+
+    def _y(self, value: float | Decimal) -> float:
+        return round(_BOTTOM - (_BOTTOM - _TOP) * float(value) / self._ticks[-1], 1)
+
+    def _tooltip(self, column: int, value: float | Decimal) -> str:
+        return f"<title>{self._labels[column]}: {self._text(value)}</title>"
+
+    def _text(self, value: float | Decimal) -> str:
+        rounded = round(value, 2)
+        number = number_format(int(rounded) if rounded % 1 == 0 else rounded, force_grouping=True)
+        return escape(f"{number}{self._unit}")

@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 import pytest
 from django.db import connection
-from django.test.utils import CaptureQueriesContext
+from django.test.utils import CaptureQueriesContext, override_settings
 from django.utils import timezone
 
 import recency
@@ -16,8 +16,9 @@ from recency.core.values import Kind, ignore_progress
 from recency.jobs.totals.tally import Tally
 from recency.models import ArmTotal, DailyItem, DailyTotal, Experiment, Participant
 from recency.models.totals import DailySales
+from recency.reports.experiments import report_of
 from recency.reports.export import report_rows
-from recency.reports.highlights import today
+from recency.reports.highlights import refresh_highlights, today
 from recency.reports.totals import Counts, Sales, totals_of
 from recency.storage.cursor import Cursor
 from recency.storage.log import Log, Window
@@ -147,3 +148,27 @@ def test_the_report_has_a_row_for_each_day_and_placement_and_no_formula(
     assert new == f"{today()},'=1+1,0,1,0,1,19.90"
     assert len(list(report_rows(recommender, first=today()))) == 2
     assert len(list(report_rows(recommender, last=today() - timedelta(3)))) == 1
+
+
+class NoReads:
+    def db_for_read(self, model, **hints):
+        return "a replica that must not be asked"
+
+    def db_for_write(self, model, **hints):
+        return "default"
+
+
+def test_counting_and_reporting_ask_no_replica(add, recommender):
+    test = Experiment.objects.create(recommender=recommender, name="Test")
+    add(Kind.CLICK, item="B", position=1, experiment_id=test.pk, arm=1)
+    add(Kind.PURCHASE, item="B", price=7)
+    keys, window = window_of(recommender)
+    with override_settings(DATABASE_ROUTERS=[NoReads()]):
+        tally = Tally(recommender.pk, keys)
+        tally.count_shelves(window)
+        tally.finish()
+        tally.store()
+        refresh_highlights(recommender.pk)
+        assert totals_of(recommender.pk, 2).whole.revenue == 7
+        assert report_of(test).treatment.spending.total == 7
+        assert len(list(report_rows(recommender))) == 2
