@@ -13,7 +13,7 @@ _GREATEST_AMOUNT = 10**16
 
 def amount_of(quantity: int | None, price: int | None) -> int | None:
     """What a purchase came to. None without a price that can be believed."""
-    if price is None:
+    if price is None or price < 0:
         return None
     amount = price * (1 if quantity is None else quantity)
     return amount if 0 <= amount < _GREATEST_AMOUNT else None

@@ -11,7 +11,7 @@ from recency.core import clock
 from recency.core.experiments.spending import Spending
 from recency.core.experiments.statistics import ArmSums, visitor_sums
 from recency.core.values import Kind
-from recency.jobs.totals.sales import Sale
+from recency.jobs.totals.sales import Sales
 from recency.jobs.totals.shelf_events import on_shelves
 from recency.jobs.totals.sums import GREATEST
 from recency.models import ArmTotal, Experiment, Participant
@@ -61,8 +61,8 @@ class _Record:
         self.bought, self.spent = stored.bought, stored.spent
         self.uncounted += stored.uncounted
 
-    def count_purchases(self, test_start: int) -> None:
-        """Those before joining are kept, because an earlier shelf may yet be counted."""
+    def settle_purchases(self, test_start: int) -> None:
+        """Counts those since joining. Earlier ones are kept, as an earlier shelf may yet be counted."""
         if amounts := [amount for at, amount in self.uncounted if at >= self.joined_at]:
             self.bought, self.spent = True, min(self.spent + sum(amounts), GREATEST)
         self.uncounted = [one for one in self.uncounted if test_start <= one[0] < self.joined_at]
@@ -81,7 +81,7 @@ class Participation:
             pk: defaultdict(_Record) for pk in self._ends
         }
 
-    def count(self, window: Window, purchases: list[Sale]) -> None:
+    def count_shelves(self, window: Window) -> None:
         in_time = window.events.at < max(self._ends.values(), default=0)
         in_a_test = Q(experiment_id__isnull=False, arm__isnull=False) & ~Q(visitor="")
         columns = "experiment_id", "visitor", "arm", "at", "kind"
@@ -92,10 +92,11 @@ class Participation:
                 record.join(arm, at)
                 record.impressions += kind == Kind.IMPRESSION
                 record.clicks += kind != Kind.IMPRESSION
+
+    def count_purchases(self, purchases: Sales) -> None:
         for test, end in self._ends.items():
-            for sale in purchases:
-                if sale.visitor and sale.at < end:
-                    self._records[test][sale.visitor].uncounted.append((sale.at, sale.amount or 0))
+            for sale in purchases.take(purchases.at < end).of_known_visitors():
+                self._records[test][sale.visitor].uncounted.append((sale.at, sale.amount or 0))
 
     def store(self) -> None:
         # They are read again, because one may have been deleted meanwhile.
@@ -113,7 +114,7 @@ def _store(test: Experiment, records: dict[str, _Record]) -> None:
         if visitor in before:
             record.take_over(before[visitor])
         if record.uncounted:
-            record.count_purchases(start)
+            record.settle_purchases(start)
     after = {
         visitor: record
         for visitor, record in records.items()

@@ -1,6 +1,6 @@
 """Counts on their way into a table of totals."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import repeat
 from typing import Any
@@ -20,11 +20,13 @@ class Sums:
         self, model: type[Model], group: Sequence[str], key: str, fields: Sequence[str]
     ) -> None:
         self._model, self._group, self._key, self._fields = model, group, key, fields
-        self._counts: dict[tuple[Any, ...], dict[str, Counter[Any]]] = defaultdict(dict)
+        self._counts: dict[tuple[Any, ...], dict[str, Counter[Any]]] = {}
 
     def of(self, field: str, *group: object) -> Counter[Any]:
         """By key, what is to be added to this field in the group's rows."""
-        return self._counts[group].setdefault(field, Counter())
+        if group not in self._counts:
+            self._counts[group] = {name: Counter() for name in self._fields}
+        return self._counts[group][field]
 
     def __bool__(self) -> bool:
         return bool(self._counts)
@@ -38,7 +40,7 @@ class Sums:
             old = database.select_in(self._model, wanted, self._key, map(str, keys), **same)
             ids, old_keys, *old_sums = list(zip(*old, strict=True)) or [()] * len(wanted)
             columns = [
-                _column(keys, by_field.get(field, Counter()), zip(old_keys, stored, strict=True))
+                _column(keys, by_field[field], zip(old_keys, stored, strict=True))
                 for field, stored in zip(self._fields, old_sums, strict=True)
             ]
             database.delete_ids(self._model, ids)

@@ -8,9 +8,9 @@ import numpy as np
 
 from recency.core.log.events import NONE, Keys
 from recency.core.values import Ints, Kind
-from recency.jobs.totals.days import day_of
+from recency.jobs.totals.days import day_numbers, day_of
 from recency.jobs.totals.participants import Participation
-from recency.jobs.totals.sales import Sale, credited, sales_of
+from recency.jobs.totals.sales import Sales, credited, sales_of
 from recency.jobs.totals.shelf_events import ShelfEvents, shelf_events
 from recency.jobs.totals.sums import Sums
 from recency.models.totals import WHOLE_SHELF, DailyItem, DailySales, DailyTotal
@@ -48,11 +48,12 @@ class Tally:
             self._count_slots()
         if sum(len(part) for parts in self._codes.values() for part in parts) > _CODES_AT_ONCE:
             self._count_products()
-        sales = sales_of(window)
-        purchases = [sale for sale in sales if sale.kind == Kind.PURCHASE]
-        self._count_credit(sales)
-        self._count_purchases(purchases)
-        self.participation.count(window, purchases)
+        self.participation.count_shelves(window)
+        if sales := sales_of(window):
+            purchases = sales.take(sales.kind == Kind.PURCHASE)
+            self._count_credit(sales)
+            self._count_purchases(purchases)
+            self.participation.count_purchases(purchases)
 
     def finish(self) -> None:
         """Counts what has waited for the last window."""
@@ -105,7 +106,7 @@ class Tally:
             self.items.of(field, day).update(counts)
         self._codes.clear()
 
-    def _count_credit(self, sales: list[Sale]) -> None:
+    def _count_credit(self, sales: Sales) -> None:
         for sale, click in credited(self.recommender_id, sales):
             group = day_of(sale.at), click.placement
             for position in (WHOLE_SHELF, click.position):
@@ -115,9 +116,10 @@ class Tally:
                     self.totals.of("purchases", *group)[position] += 1
                     self.totals.of("revenue", *group)[position] += sale.amount or 0
 
-    def _count_purchases(self, purchases: list[Sale]) -> None:
-        for sale in purchases:
-            day, amount = day_of(sale.at), sale.amount
-            self.sales.of("purchases")[day] += 1
-            self.sales.of("unpriced")[day] += amount is None
-            self.sales.of("revenue")[day] += amount or 0
+    def _count_purchases(self, purchases: Sales) -> None:
+        days = day_numbers(purchases.at)
+        for number in np.unique(days).tolist():
+            day, amounts = date.fromordinal(number), purchases.amount[days == number].tolist()
+            self.sales.of("purchases")[day] += len(amounts)
+            self.sales.of("unpriced")[day] += amounts.count(None)
+            self.sales.of("revenue")[day] += sum(filter(None, amounts))

@@ -24,7 +24,11 @@ from recency.storage.cursor import Cursor
 from recency.storage.log import Log, Window
 
 
-def test_the_last_click_on_the_product_in_a_week_gets_the_exact_credit(add, recommender):
+@pytest.mark.parametrize("at_once", [2, 500])
+def test_the_last_click_on_the_product_in_a_week_gets_the_exact_credit(
+    add, recommender, monkeypatch, at_once
+):
+    monkeypatch.setattr("recency.jobs.totals.sales._AT_ONCE", at_once)
     add(Kind.CLICK, days_ago=8, item="stale", position=1)
     add(Kind.CLICK, days_ago=3, item="B", position=1, placement="trending")
     add(Kind.CLICK, days_ago=2, item="B", position=2, placement="for-you")
