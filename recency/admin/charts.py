@@ -110,6 +110,6 @@ class _Plot:
         return f"<title>{self._labels[column]}: {self._text(value)}</title>"
 
     def _text(self, value: float | Decimal) -> str:
-        rounded = round(value, 2)
+        rounded = round(float(value), 2)
         number = number_format(int(rounded) if rounded % 1 == 0 else rounded, force_grouping=True)
         return escape(f"{number}{self._unit}")

@@ -62,7 +62,7 @@ class _Record:
         self.uncounted += stored.uncounted
 
     def settle_purchases(self, test_start: int) -> None:
-        """Counts those since joining. Earlier ones are kept, as an earlier shelf may yet be counted."""
+        """Counts those since joining. The rest wait, as an earlier shelf may yet be counted."""
         if amounts := [amount for at, amount in self.uncounted if at >= self.joined_at]:
             self.bought, self.spent = True, min(self.spent + sum(amounts), GREATEST)
         self.uncounted = [one for one in self.uncounted if test_start <= one[0] < self.joined_at]
