@@ -9,12 +9,12 @@ import numpy as np
 
 import recency
 from benchmarks.server import ask, served_demo
-from benchmarks.timing import seconds
+from benchmarks.timing import seconds, sized
 from recency.models import Event
 from storefront_demo.shop.models import Product
 
 BEACONS = 250
-ROUNDS = 40
+ROUNDS = sized(40, 3)
 
 
 def beacons(port: int) -> None:

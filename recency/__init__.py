@@ -24,7 +24,14 @@ if TYPE_CHECKING:
     from recency.serving.shelves import Shelf, Slot, arecommend, recommend
     from recency.serving.visitors import visitor_id
     from recency.tracking.erasure import forget_visitor
-    from recency.tracking.recording import record_cart, record_purchase, record_view
+    from recency.tracking.recording import (
+        arecord_cart,
+        arecord_purchase,
+        arecord_view,
+        record_cart,
+        record_purchase,
+        record_view,
+    )
 
 _MODULES = {
     "RecencyError": "core.errors",
@@ -33,6 +40,9 @@ _MODULES = {
     "Slot": "serving.shelves",
     "Tuning": "core.lists.tuning",
     "arecommend": "serving.shelves",
+    "arecord_cart": "tracking.recording",
+    "arecord_purchase": "tracking.recording",
+    "arecord_view": "tracking.recording",
     "beat_schedule": "beat",
     "bootstrap": "jobs.nightly.bootstrap",
     "click_boost": "core.simulation.expectation",
@@ -60,6 +70,9 @@ __all__ = [
     "Slot",
     "Tuning",
     "arecommend",
+    "arecord_cart",
+    "arecord_purchase",
+    "arecord_view",
     "beat_schedule",
     "bootstrap",
     "click_boost",

@@ -8,7 +8,7 @@ from hypothesis import settings as hypothesis_settings
 
 from recency.models import Recommender
 from recency.storage import caching
-from recency.tracking import guard
+from recency.tracking import addresses, guard, intake
 from tests.making import BROWSER
 from tests.processes import RedisServer
 from tests.shop.models import Department, Garment, Product
@@ -35,6 +35,9 @@ def _fresh_caches(settings, monkeypatch):
     caching.stand_in.clear()
     monkeypatch.setattr(caching, "_retry_at", 0.0)
     guard.rate_limit.counts.clear()
+    intake.counts.pending.clear()
+    monkeypatch.setattr(intake.counts, "saved_at", float("inf"))  # No test's queries go by time.
+    monkeypatch.setattr(addresses, "surroundings", addresses.Surroundings())
 
 
 @pytest.fixture(autouse=True)

@@ -12,16 +12,19 @@ from recency.models.recommender import Recommender
 from recency.models.rules import Rule
 from recency.models.runs import Run, Shard
 from recency.models.totals import DailyItem, DailyTotal, Overview
+from recency.models.tracking import CountedPurchase, Intake
 
 __all__ = [
     "AnchorList",
     "ArmTotal",
     "BaselineList",
+    "CountedPurchase",
     "DailyItem",
     "DailyTotal",
     "Event",
     "Experiment",
     "ImportLock",
+    "Intake",
     "Job",
     "OrderList",
     "Overview",

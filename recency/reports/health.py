@@ -11,10 +11,11 @@ from recency.models import Event, Run
 from recency.reports.problems.jobs import job_problems
 from recency.reports.problems.keys import key_problems
 from recency.reports.problems.problem import Problem
-from recency.reports.problems.tracking import tracking_problems
+from recency.reports.problems.tracking import intake_problems, tracking_problems
 from recency.storage.commits import progress_of
 from recency.storage.cursor import Cursor
 from recency.storage.events import count_waiting
+from recency.tracking.intake import recent_intake
 
 WAITING_LIMIT = 100_000
 """Counting stops here, to keep the answer quick."""
@@ -27,6 +28,8 @@ class Health:
     events_waiting: int
     last_event_at: datetime | None
     baseline_at: datetime | None
+    intake: dict[str, int]
+    """How many of the shop's events since yesterday were kept, and how many discarded and why."""
     problems: list[Problem]
 
     @property
@@ -48,6 +51,7 @@ class Health:
             "events_waiting": self.events_waiting,
             "last_event_at": _iso(self.last_event_at),
             "baseline_at": _iso(self.baseline_at),
+            "intake": self.intake,
         }
 
 
@@ -57,14 +61,17 @@ def health_of(recommender_id: int) -> Health:
     last_run = runs.filter(kind=Run.Kind.RUN, status=Run.Status.DONE).first()
     events = Event.objects.filter(recommender=recommender_id, at__lte=clock.now())
     last_event = events.aggregate(last=Max("at"))["last"]
+    intake = recent_intake()
     return Health(
         last_run=last_run,
         events_waiting=count_waiting(recommender_id, Cursor.of(progress), WAITING_LIMIT),
         last_event_at=None if last_event is None else clock.to_datetime(last_event),
         baseline_at=progress.baseline_at,
+        intake={str(fate): int(count) for fate, count in intake.items()},
         problems=[
             *job_problems(progress, last_run),
             *tracking_problems(recommender_id, last_event),
+            *intake_problems(intake),
             *key_problems(recommender_id),
         ],
     )

@@ -1,12 +1,12 @@
-"""Who is asking: the client's address, and whether it is a shopper at all. Neither is stored."""
+"""Who is asking: which client, and whether it is a shopper at all. Neither is stored."""
 
 from functools import cache, lru_cache
-from ipaddress import IPv6Address, ip_address
 from typing import Any
 
 from django.http import HttpRequest
 
-from recency import conf
+from recency.serving.visitors import visitor_id
+from recency.tracking.addresses import UNKNOWN, origin_of
 
 
 def is_shopper(request: HttpRequest) -> bool:
@@ -27,30 +27,11 @@ def is_staff(request: HttpRequest) -> bool:
 
 
 def client_of(request: HttpRequest) -> str:
-    """The client's address, or for IPv6 its network, in which one machine may take any address."""
-    forwarded = request.META.get("HTTP_X_FORWARDED_FOR", "")[-500:]
-    peer = request.META.get("REMOTE_ADDR") or ""
-    proxies: int | None = conf.get("RECENCY_PROXY_COUNT")
-    # Nearest first: each proxy adds the address that it heard from, and the rest is hearsay.
-    hops = [_parse(hop) for hop in [peer, *reversed(forwarded.split(",") if forwarded else [])]]
-    if proxies is None:
-        return next((name for name, public in hops if public), hops[min(1, len(hops) - 1)][0])
-    return hops[min(proxies, len(hops) - 1)][0]
-
-
-@lru_cache(maxsize=4096)
-def _parse(hop: str) -> tuple[str, bool]:
-    """The name to count a hop under, and whether it is a public address."""
-    hop = hop.strip()
-    if hop.startswith("[") or hop.count(":") == 1:
-        hop = hop.partition("]")[0][1:] if hop.startswith("[") else hop.partition(":")[0]
-    try:
-        address = ip_address(hop)
-    except ValueError:
-        return "", False
-    if isinstance(address, IPv6Address):
-        address = address.ipv4_mapped or address
-    return address.packed[:8].hex(), address.is_global
+    """What the guards count a request under: its address, or failing that its visitor."""
+    address = origin_of(request).address
+    if address != UNKNOWN:
+        return address
+    return f"{UNKNOWN} {visitor_id(request) or request.META.get('HTTP_USER_AGENT', '')[:300]}"
 
 
 @lru_cache(maxsize=4096)

@@ -10,4 +10,4 @@ def test_the_install_page_in_a_new_django_project(tmp_path):
 def test_the_oscar_page_in_a_new_oscar_project(tmp_path):
     pytest.importorskip("oscar")
     python = follow("oscar.md", "oscar_shop", tmp_path)
-    assert "Ran 3 tests" in python("manage.py", "test", "shop.journeys")
+    assert "Ran 6 tests" in python("manage.py", "test", "shop.journeys")

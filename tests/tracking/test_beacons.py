@@ -90,7 +90,7 @@ def test_the_rate_is_limited_by_address(shopper, token, monkeypatch):
 def test_ten_thousand_repeats_put_nothing_on_a_shelf(shopper, token, monkeypatch, keeps_cookie):
     monkeypatch.setattr(guard, "RATE", 10**6)  # As if the client were patient.
     pair = [{"kind": "view", "shelf": one} for one in (token, recency.recommend(20).token)]
-    for _ in range(1000):
+    for _ in range(500):
         assert shopper.send(*pair * 10).status_code == 204
         if not keeps_cookie:
             shopper.cookies.clear()
@@ -104,7 +104,7 @@ def test_ten_thousand_repeats_put_nothing_on_a_shelf(shopper, token, monkeypatch
 def test_a_household_counts_but_a_client_that_drops_its_cookie_gains_little(token):
     for _ in range(10):
         Shopper().report("click", token, 1)
-    assert logged() == ["click 1 2"] * guard.ALLOWED
+    assert logged() == ["click 1 2"] * 3
 
 
 def test_without_consent_there_is_no_id_and_clicks_still_count(shopper, token, settings):

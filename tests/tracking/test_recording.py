@@ -1,4 +1,5 @@
 import pytest
+from asgiref.sync import async_to_sync
 from django.db import transaction
 from django.http import HttpResponse
 
@@ -27,16 +28,39 @@ def test_events_are_stored_when_the_hosts_transaction_commits(products, rf):
     assert "private" in response["Cache-Control"]
 
 
-def test_nothing_is_recorded_without_consent(products, rf, settings):
+def test_no_browsing_is_recorded_without_consent(products, rf, settings):
     settings.RECENCY_CONSENT = "tests.shop.hooks.consented"
-    recency.record_purchase(rf.post("/"), products[1], response=(response := HttpResponse()))
+    recency.record_cart(rf.post("/"), products[1], response=(response := HttpResponse()))
     assert (logged(), list(response.cookies)) == ([], [])
 
 
 def test_server_side_views_are_guarded_too(products, rf):
     for _ in range(40):
         recency.record_view(rf.get("/"), products[1])
-    assert logged() == []
+    assert logged() == ["view 1"] * 4
+
+
+def test_variants_and_other_spellings_are_recorded_under_the_products_key(garments, rf):
+    recency.record_cart(rf.post("/"), ["S-1", "002", garments[3].variants.first(), "L-1"])
+    assert logged() == ["cart 1", "cart 2", "cart 3"]
+
+
+@pytest.mark.parametrize("awaited", [True, False])
+def test_in_an_async_view(products, rf, awaited, monkeypatch):
+    monkeypatch.delenv("DJANGO_ALLOW_ASYNC_UNSAFE", raising=False)
+
+    async def view(request):
+        response = HttpResponse()
+        for name in ("record_view", "record_cart", "record_purchase"):
+            if awaited:
+                await getattr(recency, f"a{name}")(request, "01", response=response)
+            else:
+                getattr(recency, name)(request, "01", response=response)
+        return response
+
+    response = async_to_sync(view)(rf.post("/"))
+    assert logged() == ["view 1", "cart 1", "purchase 1"]
+    assert {e.visitor for e in Event.objects.all()} == {response.cookies["recency_visitor"].value}
 
 
 @pytest.mark.logs_errors
