@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from functools import partial
 from importlib import import_module
-from itertools import islice
+from itertools import chain
 from typing import Any, BinaryIO
 
 from recency.files.source import MAX_LINE_LENGTH, FileError, detect_encoding, head, lines_of
@@ -60,7 +60,7 @@ def sheets_of(stream: BinaryIO, encoding: str | None, notes: list[str]) -> list[
             f"The text is not UTF-8 and was read as {encoding}; --encoding overrides that."
         )
     lines = partial(lines_of, stream, encoding)
-    first = next((line.strip("\r\n \"'") for line in islice(lines(), 100) if line.strip()), "")
+    first = next((line.strip("\r\n \"'") for line in next(lines(), []) if line.strip()), "")
     if first == "{":
         raise FileError("indented JSON. Give JSON Lines instead: one object on each line.")
     if first.startswith("{"):
@@ -71,37 +71,41 @@ def sheets_of(stream: BinaryIO, encoding: str | None, notes: list[str]) -> list[
     return [partial(_delimited, lines, delimiter) for delimiter in stated or ",;\t|"]
 
 
-def _delimited(lines: Callable[[], Iterator[str]], delimiter: str) -> Iterator[Row]:
-    start, size, ended = 1, 0, False
+def _delimited(lines: Callable[[], Iterator[list[str]]], delimiter: str) -> Iterator[Row]:
+    start, ended = 1, False
 
-    def watched() -> Iterator[str]:
-        nonlocal size, ended
-        for line in lines():
+    def watched() -> Iterator[list[str]]:
+        nonlocal ended
+        unfinished = 0
+        for some in lines():
+            yield some
             # Quotation marks can join any number of lines into one record.
-            if (size := size + len(line)) > MAX_LINE_LENGTH + 2:
+            pending = reader.line_num + 1 - start
+            unfinished = unfinished if pending > len(some) else 0
+            unfinished += sum(map(len, some[-pending:])) if pending else 0
+            if unfinished > MAX_LINE_LENGTH:
                 raise FileError(
                     f"line {start}: a record is longer than {MAX_LINE_LENGTH:,} characters, or a "
                     "quotation mark is never closed."
                 )
-            yield line
         ended = True
 
-    reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(chain.from_iterable(watched()), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if ended:
                 raise csv.Error
             yield start, cells
-            start, size = reader.line_num + 1, 0
+            start = reader.line_num + 1
     except csv.Error:
         # The lines after it have been swallowed, so skipping just this one is not possible.
         raise FileError(f"line {start}: a quotation mark is never closed.") from None
 
 
-def _json_lines(lines: Callable[[], Iterator[str]]) -> Iterator[Row]:
+def _json_lines(lines: Callable[[], Iterator[list[str]]]) -> Iterator[Row]:
     decoder = json.JSONDecoder(parse_int=str, parse_float=str)  # Keys stay as typed.
     names = None
-    for number, line in enumerate(lines(), 1):
+    for number, line in enumerate(chain.from_iterable(lines()), 1):
         if not line.strip():
             continue
         try:

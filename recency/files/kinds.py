@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from recency.core.values import Kind
 from recency.files.columns import simplify
@@ -36,6 +36,7 @@ class Kinds:
         self._others: Counter[str] = Counter()
         self._first_lines: dict[str, int] = {}
         self._clicks_became_views = False
+        self._meaning = lru_cache(maxsize=1000)(self._meaning_of)
 
     def read(self, block: Block) -> None:
         words = block["kind"]
@@ -67,7 +68,7 @@ class Kinds:
         if self._clicks_became_views:
             yield "The file has no anchor column, so its clicks are read as views."
 
-    def _meaning(self, word: str) -> int | None:
+    def _meaning_of(self, word: str) -> int | None:
         kind = self._meanings.get(simplify(self.for_all or word or self.shape.kind))
         if kind == Kind.CLICK and not self._has_anchors:
             self._clicks_became_views = True

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from decimal import Decimal
 from functools import cache, lru_cache
-from operator import not_
+from itertools import groupby
+from operator import mul, not_
 
 from recency.core.money import to_units
 from recency.core.values import Kind
@@ -46,31 +47,43 @@ class Orders:
             return
         orders, times = block["order"], block["timestamp"]
         shared = {name: block.columns[name] for name in _SHARED if name in block.columns}
-        gaps = [(name, cells) for name, cells in shared.items() if not all(cells)]
+        gaps = [name for name, cells in shared.items() if not all(cells)]
         if len(self._shared) > _REMEMBERED:
             self._shared = {self._last: self._shared.get(self._last, {})}
-        missing = {order for order in set(orders) if order.lower() in PLACEHOLDERS}
-        for row, order in enumerate(orders):
-            if order in missing:
-                order = orders[row] = "" if times[row] else self._last
-            self._last = order
-            if first := self._shared.get(order):
-                for name, cells in gaps:
-                    cells[row] = cells[row] or first.get(name, "")
-            elif order:
-                self._shared[order] = {name: cells[row] for name, cells in shared.items()}
+        for order, run in groupby(range(len(orders)), orders.__getitem__):
+            rows = list(run)
+            if order.lower() not in PLACEHOLDERS:
+                self._share(order, rows, shared, gaps)
+                continue
+            for row in rows:  # A line with no order and no time goes on from the line above.
+                orders[row] = "" if times[row] else self._last
+                self._share(orders[row], [row], shared, gaps)
+
+    def _share(
+        self, order: str, rows: list[int], shared: dict[str, list[str]], gaps: list[str]
+    ) -> None:
+        self._last = order
+        if not order:
+            return
+        if not (first := self._shared.get(order)):
+            first = self._shared[order] = {name: cells[rows[0]] for name, cells in shared.items()}
+        for name in filter(first.get, gaps):
+            for row in rows:
+                shared[name][row] = shared[name][row] or first[name]
 
     def keep_sales(self, block: Block) -> None:
         """Leave out what was returned or cancelled, and read the amounts of the other purchases."""
-        bought = list(map(Kind.PURCHASE.__eq__, block["kind"]))
+        bought = list(map(int(Kind.PURCHASE).__eq__, block["kind"]))
         if not any(bought):
             block.columns.pop("order", None)
             return
         reasons: list[LeftOut | None] = [None] * len(bought)
         if not block.columns.keys().isdisjoint(("quantity", "price", "line_total")):
             names = "quantity", "qty_refunded", "qty_canceled", "price", "line_total"
-            rows = zip(bought, zip(*map(block.__getitem__, names), strict=True), strict=True)
-            amounts = [self._amounts(*cells) if sale else (None,) * 3 for sale, cells in rows]
+            texts = (
+                block[name] if all(bought) else map(mul, block[name], bought) for name in names
+            )
+            amounts = map(self._amounts, *texts)
             reasons, quantities, prices = map(list, zip(*amounts, strict=True))
             block.columns |= {"quantities": quantities, "prices": prices}
         for reason, cells, words in self._faults(block):

@@ -23,6 +23,7 @@ MAX_LINE_LENGTH = 100_000
 FileName = str | os.PathLike[str]
 
 _CHUNK = 8 * MAX_LINE_LENGTH  # Longer than the longest line allowed, in any encoding.
+_TEXT_CHUNK = 16_000
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -140,22 +141,28 @@ def _surely_korean(text: str) -> bool:
     return hangul >= max(10, 0.95 * len(letters))
 
 
-def lines_of(stream: BinaryIO, encoding: str) -> Iterator[str]:
+def lines_of(stream: BinaryIO, encoding: str) -> Iterator[list[str]]:
+    """Some hundreds at a time, so that plain ones need no look of their own."""
     stream.seek(0)
     text = io.TextIOWrapper(stream, encoding, errors="surrogateescape", newline="")
     number = 0
     try:
-        while line := text.readline(MAX_LINE_LENGTH + 3):
-            number += 1
-            if len(line) > MAX_LINE_LENGTH and len(line.rstrip("\r\n")) > MAX_LINE_LENGTH:
-                raise FileError(f"line {number}: longer than {MAX_LINE_LENGTH:,} characters.")
-            if not line.isascii():
-                if _UNDECODED.search(line):
-                    raise FileError(f"line {number}: not {encoding} text. Give --encoding.")
-                line = line.lstrip("\ufeff")  # Joined files have a mark at each join.
-            yield line
+        while chunk := text.read(_TEXT_CHUNK) + text.readline(MAX_LINE_LENGTH + 3):
+            lines = list(io.StringIO(chunk, newline=""))
+            if len(chunk) > MAX_LINE_LENGTH or not chunk.isascii():
+                lines = [_checked(line, n, encoding) for n, line in enumerate(lines, number + 1)]
+            number += len(lines)
+            yield lines
     except UnicodeError as error:
         raise FileError(f"after line {number}: not {encoding} text. Give --encoding.") from error
     finally:
         if not stream.closed:
             text.detach()
+
+
+def _checked(line: str, number: int, encoding: str) -> str:
+    if len(line) > MAX_LINE_LENGTH and len(line.rstrip("\r\n")) > MAX_LINE_LENGTH:
+        raise FileError(f"line {number}: longer than {MAX_LINE_LENGTH:,} characters.")
+    if not line.isascii() and _UNDECODED.search(line):
+        raise FileError(f"line {number}: not {encoding} text. Give --encoding.")
+    return line.lstrip("\ufeff")  # Joined files have a mark at each join.

@@ -3,6 +3,8 @@
 import hmac
 import re
 from collections.abc import Iterator
+from functools import lru_cache
+from itertools import compress
 
 from recency.core.values import Kind
 from recency.files.shapes import PLACEHOLDERS
@@ -18,6 +20,7 @@ class Visitors:
         self._secret = secret
         self._chose_stand_in = chose_stand_in
         self._guests = self._addresses = 0
+        self._stand_in = lru_cache(maxsize=100)(self._stand_in_for)
 
     def tell_guests_apart(self, block: Block) -> None:
         if block.columns.keys().isdisjoint(("visit", "order", "email")):
@@ -26,23 +29,28 @@ class Visitors:
         if not (guests := {name for name in set(visitors) if name.lower() in PLACEHOLDERS}):
             return
         former, visitors = visitors[:], visitors[:]
-        stand_ins = {name: block[name] for name in ("visit", "order", "email")}
-        kinds = block["kind"]
-        for row, visitor in enumerate(visitors):
-            for name, cells in stand_ins.items() if visitor in guests else ():
-                key = cells[row]
-                if key.lower() in PLACEHOLDERS or (name == "order" and kinds[row] == Kind.VIEW):
-                    continue
-                if visitor or kinds[row] != Kind.CLICK:  # A shelf's click needs no visitor.
-                    # Order 7 is not customer 7.
-                    plain = (
-                        not named or name == "email" or (name == "visit" and self._chose_stand_in)
-                    )
-                    visitors[row] = key if plain else f"{name}:{key}"
-                    former[row] = visitor or key
-                    self._guests += named and not self._chose_stand_in
-                break
+        rows = zip(
+            visitors, block["visit"], block["order"], block["email"], block["kind"], strict=True
+        )
+        for row, cells in compress(enumerate(rows), map(guests.__contains__, former)):
+            if found := self._stand_in(named, *cells):
+                visitors[row], former[row] = found
+                self._guests += named and not self._chose_stand_in
         block.columns |= {"visitor": visitors, "plain:visitor": former}
+
+    def _stand_in_for(
+        self, named: bool, guest: str, visit: str, order: str, email: str, kind: int
+    ) -> tuple[str, str] | None:
+        """The visitor, and what a plain reading of the file would give."""
+        if kind == Kind.CLICK and not guest:
+            return None  # A shelf's click needs no visitor.
+        keys = {"visit": visit, "order": "" if kind == Kind.VIEW else order, "email": email}
+        for name, key in keys.items():
+            if key.lower() not in PLACEHOLDERS:
+                # The prefix keeps order 7 apart from customer 7.
+                bare = not named or name == "email" or (name == "visit" and self._chose_stand_in)
+                return key if bare else f"{name}:{key}", guest or key
+        return None
 
     def hide_addresses(self, block: Block) -> None:
         visitors = block["visitor"]

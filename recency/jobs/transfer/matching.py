@@ -1,8 +1,9 @@
 """Turning a file's keys into the products' own."""
 
-from collections.abc import Callable, Collection, Iterator
-from itertools import islice
+from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import chain, filterfalse, islice
 
+from recency import conf
 from recency.core.errors import RecencyError
 from recency.files.keys import whole_number
 from recency.files.lines import Lines
@@ -13,6 +14,9 @@ from recency.storage.database import chunks
 Scores = dict[str, dict[str, float]]
 
 _KEYS_AT_ONCE = 5000
+_MANY = 1000
+_READ_ALL = 30
+"""Up to this many products for each key of the file."""
 _FEW = 0.5
 
 
@@ -35,6 +39,7 @@ class Matcher:
         self._unknown: list[str] = []
         self._changes: dict[str, str] = {}
         self._matched = 0
+        self._all_keys: set[str] = set()
         self._products: set[str] = set()
 
     @property
@@ -54,9 +59,9 @@ class Matcher:
         """With no effect on the counts."""
         return len(self._look_up(keys))
 
-    def learn(self, keys: set[str]) -> dict[str, str]:
+    def learn(self, keys: Iterable[str]) -> dict[str, str]:
         """Returns the changes for these keys, and for all before them."""
-        for some in chunks(keys - self._seen, _KEYS_AT_ONCE):
+        for some in chunks(set(filterfalse(self._seen.__contains__, keys)), _KEYS_AT_ONCE):
             self._seen.update(some)
             found = self._look_up(some)
             self._matched += len(found)
@@ -73,7 +78,7 @@ class Matcher:
         return self._changes
 
     def translate(self, lines: Lines) -> None:
-        changes = self.learn({*lines["item"], *lines["anchor"]})
+        changes = self.learn(chain(lines["item"], lines["anchor"]))
         for name in ("item", "anchor") if changes else ():
             keys = lines[name]
             lines[f"typed:{name}"] = keys
@@ -81,7 +86,7 @@ class Matcher:
 
     def translate_scores(self, lists: Scores, best: Callable[[float, float], float]) -> Scores:
         """Where variants become one product, a pair keeps its ``best`` score."""
-        if not (changes := self.learn(set(lists).union(*lists.values()))):
+        if not (changes := self.learn(chain(lists, *lists.values()))):
             return lists
         merged: Scores = {}
         for key, scores in lists.items():
@@ -109,5 +114,16 @@ class Matcher:
             return {}
         plain = {key: whole_number(key) if self.numeric_keys else key for key in keys}
         values = set(plain.values())
-        found = by_field(self.key_field, values) if self.key_field else catalogue.own_keys(values)
+        found = by_field(self.key_field, values) if self.key_field else self._own_keys(values)
         return {key: found[value] for key, value in plain.items() if value in found}
+
+    def _own_keys(self, keys: set[str]) -> dict[str, str]:
+        """For a file with many of the products, reading all keys beats fetching each product."""
+        if not (self._all_keys or conf.get("RECENCY_PARENT_PRODUCT")):
+            products = catalogue.all_products().order_by()
+            if self.seen >= _MANY and not products[_READ_ALL * self.seen :].exists():
+                self._all_keys = set(
+                    map(str, products.values_list(catalogue.key_field().name, flat=True))
+                )
+        own = keys & self._all_keys
+        return dict(zip(own, own, strict=True)) | catalogue.own_keys(keys - own)

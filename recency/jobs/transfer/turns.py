@@ -14,6 +14,8 @@ Batch = tuple[int, Lines]
 """A file's number and some of its lines."""
 
 _TURN = 20_000
+_CACHE = -32_000
+"""Kilobytes of pages, as SQLite writes them, so that a turn writes each page once."""
 _PAUSE = 0.1
 """Seconds. A writer that SQLite keeps waiting tries again at least this often."""
 
@@ -30,6 +32,14 @@ class Turns:
         if not self.are_short:
             yield batches
             return
+        [[usual]] = database.query("PRAGMA cache_size", [])
+        database.query(f"PRAGMA cache_size = {_CACHE}", [])
+        try:
+            yield from self._short(batches)
+        finally:
+            database.query(f"PRAGMA cache_size = {usual:d}", [])
+
+    def _short(self, batches: Iterable[Batch]) -> Iterator[list[Batch]]:
         turn: list[Batch] = []
         for batch in batches:
             if sum(len(lines["at"]) for _, lines in turn) >= _TURN:
