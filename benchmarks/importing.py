@@ -6,6 +6,7 @@ import sys
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from time import perf_counter, sleep
 
 from django.db import connection, transaction
 
@@ -48,6 +49,24 @@ def bulk_load(file: Path) -> None:
                     copy.write(block)
 
 
+def importing(file: Path) -> subprocess.Popen:
+    command = [sys.executable, "manage.py", "shell", "-v0", "-c", _IMPORT.format(str(file))]
+    return subprocess.Popen(command, stdout=subprocess.PIPE)
+
+
+def slowest_write(file: Path) -> float:
+    """Of a shop that stores twenty events a second while another process imports."""
+    record = partial(Event.objects.create, recommender_id=1, at=clock.now(), kind=1, item="a")
+    with importing(file) as process:
+        times = []
+        while process.poll() is None:
+            start = perf_counter()
+            record()
+            times.append(perf_counter() - start)
+            sleep(0.05)
+    return max(times)
+
+
 def measure() -> None:
     Recommender.objects.named()
     with TemporaryDirectory() as folder:
@@ -66,8 +85,10 @@ def measure() -> None:
         )
         show(f"import, {CLICKS / ours:,.0f} events a second", ours, bulk_load=raw)
         show("the same file again", again, bulk_load=raw)
+        truncate(Event)
+        print(f"the slowest write beside an import: {slowest_write(file):.2f} s")
         for count in sized((CLICKS, 4 * CLICKS), (CLICKS,)):
             truncate(Event)
             write(file, count)
-            command = [sys.executable, "manage.py", "shell", "-v0", "-c", _IMPORT.format(str(file))]
-            print(f"peak memory for {count:,} events: {int(subprocess.check_output(command))} MB")
+            peak = int(importing(file).communicate()[0])
+            print(f"peak memory for {count:,} events: {peak} MB")

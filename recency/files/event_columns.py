@@ -86,7 +86,8 @@ def _best_item(
     table: Table, names: list[str], order: Column, shape: Shape, count: CountProducts | None
 ) -> str:
     samples = {name: _sample(table, Column(name)) for name in names}
-    numbered = names[0] == "itemid" and (
+    first = samples[names[0]]
+    numbered = (names[0], len(first)) == ("itemid", len(set(first))) and (
         shape.numbers_lines or bool(order.places(table.headings) and _counts_lines(samples))
     )
     filled = [name for name in names[numbered:] if samples[name]] or names[numbered:]
@@ -94,10 +95,10 @@ def _best_item(
     shares = {name: count(own) / len(own) if count and own else 0 for name, own in keys.items()}
     best = filled[0] if shares[filled[0]] >= 0.5 else max(filled, key=shares.__getitem__)
     if numbered and len(filled) > 1 and not shares[best]:
-        first, *others = (table.header[table.headings.index(n)] for n in ("itemid", *filled))
+        lines, *others = (table.header[table.headings.index(n)] for n in ("itemid", *filled))
         options = " or ".join(f"--column item={shlex.quote(name.strip())}" for name in others)
         raise FileError(
-            f"{first!r} seems to number the lines, and no catalogue tells which other column "
+            f"{lines!r} seems to number the lines, and no catalogue tells which other column "
             f"holds your products' keys. Which is it? Give {options}."
         )
     return best

@@ -31,6 +31,7 @@ _REMEDIES = {
     "the visitor is empty": "Name a column for it with --column visitor=HEADING, or give",
     "a click needs": "Read clicks as views with --map-kind click=view, or give",
     "is a list or a record": "Let --column name a field inside it, such as item=sku, or give",
+    "no date and time": "Name a column of dates with --column timestamp=HEADING, or give",
     "": "Mend the line, or give",
 }
 

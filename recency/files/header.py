@@ -61,8 +61,8 @@ def _search(sheet: Sheet, wanted: Wanted, misses: list[_Miss]) -> Found | None:
         if index >= (_RECORDS if self_naming else _ROWS):
             break
         if type(cells) is BrokenRow:
-            if not misses:
-                misses.append(_Miss(list(wanted([])), line, cells))
+            if not index:  # Should nothing fit, a bad first record is the likeliest reason.
+                misses.append(_Miss([], line, cells))
         elif (type(cells) is Header or not self_naming) and hash(tuple(cells)) not in tried:
             tried.add(hash(tuple(cells)))
             headings = list(map(heading, cells))

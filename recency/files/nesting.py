@@ -21,6 +21,7 @@ _HOLDERS = {"ecommerce", "properties", "params", "data", "payload"}
 _NUMBERED = re.compile(r"(lineitem|orderitem|productitem|item|product|sku)(\d+)([a-z]*)")
 _RENAMED = {"id": "items.id", "total": "line_total", "name": "items.name"}
 """In a product, these words mean something else than they do in the record around it."""
+_NO_PRODUCT = "{!r:.60} is neither a key nor of the form sku:A1|quantity:2"
 _HEADER_WITHIN = 50
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str)
 
@@ -116,9 +117,12 @@ def _gathered(record: Record) -> Record:
         elif value and match[3]:
             products.setdefault(match[2], {}).setdefault(match[3], value)
         elif value:
-            products.setdefault(match[2], {}).update(_product(value))
-    if "line_item_1" in record:
-        rest["line_item_n"] = ""  # The heading tells whose export this is.
+            product = _product(value)
+            if match[1] == "lineitem":
+                rest["line_item_n"] = ""  # The heading tells whose export this is.
+                if re.search(r"[\s:]", text_of(product.get("item"))):
+                    raise ValueError(_NO_PRODUCT.format(product["item"]))
+            products.setdefault(match[2], {}).update(product)
     return rest | {"items": list(products.values())} if products else rest
 
 
@@ -128,7 +132,7 @@ def _product(value: Any, name: str = "item") -> Record:
     if "|" not in (text := text_of(value).strip()):
         return {name: text}
     if not is_compound(text):
-        raise ValueError(f"{text[:40]!r} is neither a key nor of the form sku:A1|quantity:2")
+        raise ValueError(_NO_PRODUCT.format(text))
     pairs = (re.split("[:=]", part, maxsplit=1) for part in text.split("|"))
     # The product's own fields come first, and its options, which may have any name, after them.
     return {pair[0].strip(): pair[1] for pair in reversed(list(pairs)) if len(pair) == 2}

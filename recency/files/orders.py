@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import cache, lru_cache
 from itertools import groupby
 from operator import mul, not_
+from unicodedata import normalize
 
 from recency.core.money import to_units
 from recency.core.values import Kind
@@ -36,7 +37,7 @@ class Orders:
         self._last = ""
         self._unread: dict[str, str] = {}
         self._foreign = 0
-        self._mark = cache(self._mark_of)
+        self._mark = cache(self._mark_of_file)
         self._number = lru_cache(maxsize=10_000)(self._parse)
         self._amounts = lru_cache(maxsize=10_000)(self._amounts_of)
         self._shared: dict[str, dict[str, str]] = {}
@@ -138,17 +139,17 @@ class Orders:
         if text.lower() in PLACEHOLDERS and not text[-1:].isdigit():
             return None
         bare = _bare(text)
-        mark = self._mark(name) if EITHER_WAY.fullmatch(bare) else decimal_mark([(0, bare)])[0]
+        mark = self._mark() if EITHER_WAY.fullmatch(bare) else decimal_mark([(0, bare)])[0]
         number = parse_number(bare, mark)
-        if number is None or number.copy_abs() > (10**12 if name[0] != "q" else _MOST):
+        if number is None or number.copy_abs() > (_MOST if name == "quantity" else 10**12):
             self._unread.setdefault(name.replace("_", " "), text)
             return None
         return round(number, 8)
 
-    def _mark_of(self, name: str) -> str:
+    def _mark_of_file(self) -> str:
         if self.decimal:
             return self.decimal
-        with self.table.column(name) as texts:
+        with self.table.column("quantity", "price", "line_total") as texts:
             mark, unclear = decimal_mark((line, _bare(text)) for line, text in texts)
         if unclear:
             self.table.notes.append(
@@ -169,5 +170,5 @@ class Orders:
 
 def _bare(text: str) -> str:
     """Without a currency's sign or code, and with a minus for an accountant's brackets."""
-    signed = text.replace("\N{MINUS SIGN}", "-")
+    signed = normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
     return _AROUND_A_NUMBER.sub(lambda match: "-" if match[1] else "", signed)

@@ -135,11 +135,13 @@ class Table:
             yield from zip(block.numbers, zip(*columns, strict=True), strict=True)
 
     @contextmanager
-    def column(self, name: str) -> Iterator[Iterator[tuple[int, str]]]:
-        """One column from the top, without disturbing a reading that is under way."""
+    def column(self, *names: str) -> Iterator[Iterator[tuple[int, str]]]:
+        """Some columns' cells from the top, without disturbing a reading that is under way."""
         position = self._stream.tell()
-        blocks = self.blocks([column for column in self.columns if column.name == name])
-        yield chain.from_iterable(zip(block.numbers, block[name], strict=True) for block in blocks)
+        blocks = self.blocks([column for column in self.columns if column.name in names])
+        yield chain.from_iterable(
+            zip(block.numbers, block[name], strict=True) for block in blocks for name in names
+        )
         self._stream.seek(position)
 
     def _layout(self, columns: Sequence[Column], *header: str) -> _Layout:

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import re
 import sys
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Iterator
@@ -48,6 +49,8 @@ class RecencyCommand(BaseCommand):
             cause = str(error).strip().partition("\n")[0]
             missing = "recency_" in cause and ("no such table" in cause or "exist" in cause)
             hint = " Run manage.py migrate." if missing else ""
+            if re.search(r"(?i)\b(dead)?lock", cause):
+                hint = " Another job was in the way; it is safe to run the command again."
             raise CommandError(f"The database said: {cause}.{hint}") from error
         except BrokenPipeError:
             # The reader has all it wants, as with `| head`.

@@ -251,6 +251,7 @@ def test_a_return_is_left_out_and_counted(read):
     [
         ("2;$1,299.50", (2, 12_995_000)),
         ("2.0;1.299,50 €", (2, 12_995_000)),
+        ("1.200;2,50", (1200, 25_000)),
         ("1;EUR 0,5", (1, 5_000)),
         ("1,5;4", (1, 60_000)),
         (";NULL", (None, None)),
@@ -320,6 +321,7 @@ def test_rows_of_units_and_totals(read, units, total):
     [
         ("access.log", "a web server's log, and that format is not read"),
         ("gbk-short.csv", "code page is unclear.*gb18030"),
+        (f"order_id,date,Line Item 1,type\n1,{DAY},Tent x2 @ 5.00,order\n", "neither a key nor"),
         ("<?xml version='1.0'?>\n<orders/>", "XML"),
         ('{\n  "item": 1\n}', "indented JSON"),
         (f"time,item,kind\n{DAY},A,view\n", "visitor is empty.*--column visitor="),

@@ -1,6 +1,7 @@
 """Whether a file's keys are those of the products, and mending them where they are not."""
 
 import pytest
+from django.urls import reverse
 
 import recency
 from recency.reports.health import health_of
@@ -77,6 +78,13 @@ def test_a_few_old_products_are_no_cause_for_advice(shop, recommender, tmp_path)
     assert problem(recommender) is None
 
 
+def test_the_overview_tells_of_a_log_that_new_visits_cannot_redeem(shop, admin_client):
+    log([(n, "v", f"gone {n}", "view", "") for n in range(300)])
+    log([(10**6, "new", "1", "view", "")])
+    page = admin_client.get(reverse("admin:recency_overview_changelist"), follow=True)
+    assert "sampled from the log, 1 match a product" in page.content.decode()
+
+
 def test_a_file_keyed_by_another_field(shop, tmp_path):
     file = views(tmp_path, "TENT", "GONE", "12")
     assert "1 of 3 items" in command("import", file, "--key-field", "sku")
@@ -92,6 +100,17 @@ def test_another_spelling_becomes_the_products_own_key(shop, settings, tmp_path)
     report = recency.import_events(views(tmp_path, key.hex, key.hex))
     assert (report.imported, report.corrected) == (1, 1)
     assert logged() == [f"view {key}"] * 2
+
+
+def test_a_variant_counts_as_its_parent(shop, settings, tmp_path):
+    settings.RECENCY_PARENT_PRODUCT = lambda product: Product(pk=1) if product.pk == 2 else None
+    recency.import_events(views(tmp_path, "2", "3"))
+    assert logged() == ["view 1", "view 3"]
+
+
+def test_many_keys_match_as_a_few_do(shop, tmp_path):
+    report = recency.import_events(views(tmp_path, "007", *range(1, 1500)))
+    assert (report.keys_matched, report.keys_seen, logged()[0]) == (21, 1500, "view 7")
 
 
 def test_guests_orders_are_corrected_and_not_doubled(shop):
