@@ -4,6 +4,7 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 from recency.core.values import Kind
+from recency.models import routing  # noqa: F401 (it must listen before the first model is made)
 from recency.models.fields import KeyField
 
 
