@@ -102,7 +102,8 @@ def _credit(
         item, own, kind = events.item[event], step[event], events.kind[event]
         earlier = before[own]
         distance = 0
-        if kind == _CLICK:
+        anchored = kind == _CLICK and events.anchor[event] != NONE
+        if anchored:
             from_anchor = earlier != NONE and events.item[earlier] == events.anchor[event]
             # The view can overtake the click that opened it, and has then made this move already.
             overtaken = own != event and from_anchor and not clicked[own]
@@ -115,11 +116,14 @@ def _credit(
                 earlier = before[earlier]
         elif (kind == _VIEW and _lands(events, event, own, before, ended, awaited)) or own != event:
             continue
+        else:
+            # A click on a shelf that has no anchor stands in for the view that it opens.
+            awaited[own] = kind == _CLICK
         found = distance > 0
         while distance < depth and earlier != NONE:
             if events.at[event] - ended[earlier] > VISIT_GAP:
                 break
-            if events.item[earlier] != item and (kind == _CLICK or new[own] or new[earlier]):
+            if events.item[earlier] != item and (anchored or new[own] or new[earlier]):
                 sources[count, distance] = events.item[earlier]
                 found = True
             earlier = before[earlier]

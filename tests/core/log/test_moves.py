@@ -20,7 +20,7 @@ def credits(rows, depth=1, fresh=None):
 
 
 def visit(text):
-    """``A`` is a view, and ``A>B`` a click on B under A."""
+    """``A`` is a view, ``A>B`` a click on B under A, and ``>B`` one on a shelf with no anchor."""
     return [
         (n, "v", word[-1], "click" if ">" in word else "view", word[:-2])
         for n, word in enumerate(text.split())
@@ -38,6 +38,10 @@ def visit(text):
         ("A A>B B A B", "A>B B>A A>B"),
         ("A>B A>B", "A>B A>B"),
         ("A>A", ""),
+        ("A >B B C", "A>B B>C"),
+        ("A B >B C", "A>B B>C"),
+        ("A >B >C B C D", "A>B B>C C>D"),
+        (">B B C", "B>C"),
     ],
 )
 def test_moves_of_a_visit(text, expected):
@@ -63,7 +67,7 @@ def test_a_late_event_makes_its_moves_once():
     assert credits(visit("A B B"), fresh=[False, True, False]) == []
 
 
-words = st.sampled_from(["A", "B", "C", "A>B", "B>C", "A>C"])
+words = st.sampled_from(["A", "B", "C", "A>B", "B>C", "A>C", ">B"])
 
 
 @given(st.lists(words, min_size=2, max_size=14), st.integers(1, 13))
