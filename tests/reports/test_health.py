@@ -1,4 +1,5 @@
 from datetime import timedelta
+from itertools import accumulate
 
 import pytest
 from django.core.management import CommandError
@@ -39,3 +40,24 @@ def test_health(add, recommender, products):
     assert codes() == ["no_runs", "run_failed"]
     with pytest.raises(CommandError, match="disk full"):
         command("health")
+
+
+@pytest.mark.parametrize(
+    ("intervals", "silence", "stopped"),
+    [
+        ([1] * 30, 5, False),
+        ([1] * 30, 12, True),
+        ([1] * 30 + [900, 1, 1], 12, True),
+        ([60] * 30, 130, False),
+        ([60] * 30, 140, True),
+        ([60] * 30 + [1] * 8, 50, False),
+        ([1440] * 7, 1500, False),
+        ([1, 1], 50, False),
+    ],
+)
+def test_runs_are_overdue_by_the_pace_that_they_have_had(recommender, intervals, silence, stopped):
+    start = timezone.now() - timedelta(minutes=sum(intervals) + silence)
+    for minutes in accumulate([0, *intervals]):
+        recommender.runs.create(status="done", started_at=start + timedelta(minutes=minutes))
+    codes = [problem.code for problem in health_of(recommender.pk).problems]
+    assert ("no_runs" in codes) == stopped
