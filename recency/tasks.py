@@ -3,6 +3,8 @@
 The jobs are imported inside the tasks, because a web process may import this module.
 """
 
+from typing import Any
+
 from celery import shared_task
 
 from recency import conf
@@ -10,20 +12,25 @@ from recency.models import Recommender
 
 
 def _names() -> list[str]:
-    return list(Recommender.objects.values_list("name", flat=True))
+    # In a new order each time, so that it is not always the same one whose run expires.
+    return list(Recommender.objects.order_by("?").values_list("name", flat=True))
 
 
 @shared_task(name="recency.run", acks_late=True, ignore_result=True)
 def run(recommender: str | None = None) -> None:
-    """The hourly run of one recommender; with none named, a task of its own for each."""
+    """The scheduled run of one recommender; with none named, a task of its own for each."""
     if recommender is None:
+        expires: Any = run.request.expires
         for name in _names():
-            run.delay(name)
+            run.apply_async((name,), expires=expires)
         return
     from recency.jobs.run.run import run_in_shards
+    from recency.jobs.run.turns import turn_to_run
 
     row = Recommender.objects.named(recommender)
-    run_in_shards(row, conf.get("RECENCY_SHARDS"), _run_shard.delay)
+    with turn_to_run(recommender) as free:
+        if free:
+            run_in_shards(row, conf.get("RECENCY_SHARDS"), _run_shard.delay)
 
 
 @shared_task(name="recency.nightly", acks_late=True, ignore_result=True)
@@ -42,7 +49,7 @@ def nightly(recommender: str | None = None) -> None:
 def _run_shard(shard_id: int) -> None:
     from recency.jobs.run.run import run_shard
 
-    run_shard(shard_id)
+    run_shard(shard_id, _run_shard.delay)
 
 
 @shared_task(name="recency.perform", acks_late=True, ignore_result=True)

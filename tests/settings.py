@@ -65,6 +65,11 @@ if "sqlite" in DATABASES["default"]["ENGINE"]:
 elif "mysql" in DATABASES["default"]["ENGINE"]:
     DATABASES["default"]["TEST"] = {"CHARSET": "utf8mb4"}
 
+# For tests/faults/test_deployments.py: a second database, and a router that uses it.
+if ROUTER := env.str("ROUTER", ""):
+    DATABASES["second"] = env.db("SECOND_DATABASE_URL")
+    DATABASE_ROUTERS = [f"tests.faults.routers.{ROUTER}"]
+
 REDIS_URL = env.str("REDIS_URL", "")
 if REDIS_URL:
     CACHES = {

@@ -18,8 +18,8 @@ class RunAdmin(ReadOnlyAdmin):
     ]  # fmt: skip
     list_filter = ["status", "kind", "recommender"]
     fields = [
-        "recommender", "kind", "status", "started_at", "seconds", "events_applied", "clicks",
-        "newcomers", "lists_changed",
+        "recommender", "kind", "status", "started_at", "folded", "seconds", "events_applied",
+        "clicks", "newcomers", "lists_changed",
         "alpha_click", "alpha_cart", "alpha_purchase", "note", "error",
     ]  # fmt: skip
 
@@ -51,4 +51,7 @@ class RunAdmin(ReadOnlyAdmin):
 
     @admin.display(description=_("remark"))
     def remark(self, run: Run) -> str:
-        return Truncator(gettext(run.error) if run.error else run.note).chars(120)
+        remark = gettext(run.error) if run.error else run.note
+        if run.folded > 1:
+            remark = f"{gettext('%d runs of this hour, added up.') % run.folded} {remark}"
+        return Truncator(remark.strip()).chars(120)

@@ -34,6 +34,13 @@ class Progress(models.Model):
     gaps = models.JSONField(
         default=list, help_text="[first id, last id, time missed]: lower ids that may yet commit."
     )
+    backlog = models.JSONField(
+        default=dict, help_text="While many events are applied in steps: which, and how far."
+    )
+    erasures = models.BigIntegerField(default=0, help_text="Counts the visitors who were erased.")
+    caught_up = models.BooleanField(
+        default=False, help_text="Whether events that version 1 applied are in trends and orders."
+    )
     traffic = models.JSONField(default=dict, help_text="Click rates, for the choice of alpha.")
     trend = models.JSONField(default=list, help_text="The items of the latest clicks.")
     sales = models.JSONField(default=list, help_text="Recently carted and bought items.")

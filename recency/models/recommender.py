@@ -154,7 +154,7 @@ class Recommender(models.Model):
             if adding:
                 # No event that exists, or is on its way, can belong to a recommender this new.
                 last = Event.objects.aggregate(last=models.Max("pk"))["last"]
-                Progress.objects.create(recommender=self, last_event_id=last or 0)
+                Progress.objects.create(recommender=self, last_event_id=last or 0, caught_up=True)
             else:
                 Progress.objects.touch(self.pk)
 

@@ -22,6 +22,9 @@ class Run(models.Model):
     kind = models.CharField(_("kind"), max_length=10, choices=Kind, default=Kind.RUN)
     status = models.CharField(_("status"), max_length=10, choices=Status, default=Status.RUNNING)
     started_at = models.DateTimeField(_("started"), default=timezone.now)
+    folded = models.IntegerField(
+        _("runs"), default=1, help_text=_("Frequent runs are added up to one row for each hour.")
+    )
     duration = models.DurationField(_("duration"), null=True)
     events_applied = models.BigIntegerField(_("events applied"), default=0)
     clicks = models.BigIntegerField(_("clicks and moves"), default=0)
@@ -48,11 +51,25 @@ class Run(models.Model):
         self.duration, self.error = timezone.now() - self.started_at, error
         self.save()
 
+    def save_unfinished(self) -> None:
+        """The duration so far shows that a long run is alive."""
+        self.status, self.error = self.Status.RUNNING, ""
+        self.duration = timezone.now() - self.started_at
+        self.save()
+
 
 class Shard(models.Model):
-    """The clicks of one run for some of the anchors. Writing their lists deletes the row."""
+    """A part of a run that waits for a worker. Storing its result deletes the row."""
+
+    class Stage(models.TextChoices):
+        READ = "read"
+        PLAN = "plan"
+        LEARN = "learn"
+        OF_VERSION_1 = "version 1"
+        """Learns too, but holds its own part of the plan."""
 
     run = models.ForeignKey(Run, models.CASCADE, related_name="shards")
+    stage = models.CharField(max_length=10, choices=Stage, db_default=Stage.OF_VERSION_1.value)
     work = models.BinaryField()
 
     class Meta:
@@ -60,3 +77,17 @@ class Shard(models.Model):
 
     def __str__(self) -> str:
         return f"Shard {self.pk} of run {self.run_id}"
+
+
+class Parcel(models.Model):
+    """A piece of what a shard has left for the shards that follow it."""
+
+    run = models.ForeignKey(Run, models.CASCADE, related_name="+")
+    number = models.IntegerField()
+    piece = models.BinaryField()
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Parcel {self.number} of run {self.run_id}"

@@ -15,7 +15,7 @@ from recency.models import AnchorList, Run
 from recency.storage.commits import progress_of
 
 _LISTS = 300
-_RUNS = 24
+_RUNS = 84  # A day's at the least, because frequent runs are folded into a row for each hour.
 
 
 def pace_of(recommender_id: int) -> Pace | None:

@@ -6,7 +6,7 @@ out of date, nothing is written, and the job starts again.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import TypeVar
 
 from django.db.models import F, QuerySet
@@ -27,7 +27,7 @@ class Overtaken(RecencyError):
 
 
 def progress_rows(recommender_id: int) -> QuerySet[Progress]:
-    return Progress.objects.using(database.alias()).filter(pk=recommender_id)
+    return Progress.objects.filter(pk=recommender_id)
 
 
 def progress_of(recommender_id: int) -> Progress:
@@ -36,15 +36,20 @@ def progress_of(recommender_id: int) -> Progress:
 
 
 def waiting_shards(recommender_id: int) -> QuerySet[Shard]:
-    return Shard.objects.using(database.alias()).filter(run__recommender=recommender_id)
+    return Shard.objects.filter(run__recommender=recommender_id)
+
+
+def commit(progress: Progress, **changes: object) -> AbstractContextManager[None]:
+    """``advance``, for work that changes what shelves show."""
+    return advance(progress, stamp=new_stamp(), **changes)
 
 
 @contextmanager
-def commit(progress: Progress, **changes: object) -> Iterator[None]:
+def advance(progress: Progress, **changes: object) -> Iterator[None]:
     """The transaction for work that began with ``progress``, which gets the ``changes``."""
     with database.atomic():
         unchanged = progress_rows(progress.pk).filter(version=progress.version)
-        if not unchanged.update(version=F("version") + 1, stamp=new_stamp(), **changes):
+        if not unchanged.update(version=F("version") + 1, **changes):
             raise Overtaken
         if waiting_shards(progress.pk).exists():
             raise Overtaken

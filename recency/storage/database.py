@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache, partial
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -41,6 +41,24 @@ def chunks(values: Iterable[T], size: int) -> Iterator[list[T]]:
     iterator = iter(values)
     while chunk := list(islice(iterator, size)):
         yield chunk
+
+
+def streamed(rows: QuerySet[Any, Any]) -> Iterator[Any]:
+    """``rows.iterator()``, for any database and behind any pooler.
+
+    PgBouncer's transaction pooling loses a PostgreSQL cursor that outlives its transaction, so
+    there the rows are read within one. Read them to the end before writing anything.
+    """
+    pooled = connections[rows.db].vendor == "postgresql"
+    with transaction.atomic(using=rows.db) if pooled else nullcontext():
+        yield from rows.iterator(20_000)
+
+
+def id_increment() -> int:
+    """How far apart the server's ids are. Under Galera it leaves room for those of other nodes."""
+    if connection().vendor != "mysql":
+        return 1
+    return int(query("SELECT @@auto_increment_increment", [])[0][0])
 
 
 def fetch(values: QuerySet[Any, Any]) -> list[Row]:

@@ -10,6 +10,8 @@ from recency.core.lists.table import Lists, Table
 from recency.core.log.bulk_keys import BulkKeys
 from recency.core.values import Longs
 
+LISTS_AT_ONCE = 4000
+
 
 def to_table(packed: Sequence[Parts], keys: BulkKeys) -> Table:
     table = Table.empty(len(packed))

@@ -1,6 +1,8 @@
 """Erasing one visitor."""
 
-from django.db.models import F
+from collections.abc import Collection
+
+from django.db.models import F, QuerySet
 
 from recency.models import Event, Experiment, Participant, Progress
 from recency.storage import database
@@ -13,9 +15,17 @@ def forget_visitor(visitor: str) -> int:
     """
     if not visitor:
         return 0  # The empty id is shared by all anonymous clicks.
+    events, participants = Event.objects.filter(visitor=visitor), participants_among([visitor])
+    if not (events.exists() or participants.exists()):
+        return 0
     with database.atomic():
-        # A run that has already read these events must start again.
-        Progress.objects.update(version=F("version") + 1)
-        tests = list(Experiment.objects.values_list("pk", flat=True))
-        Participant.objects.filter(experiment__in=tests, visitor=visitor).delete()
-        return Event.objects.filter(visitor=visitor).delete()[0]
+        # This waits for a run that is committing, and tells one that is not to look again.
+        Progress.objects.update(erasures=F("erasures") + 1)
+        participants.delete()
+        return events.delete()[0]
+
+
+def participants_among(visitors: Collection[str]) -> QuerySet[Participant]:
+    # Naming the tests lets the database use the index, which starts with the test.
+    tests = Experiment.objects.values("pk")
+    return Participant.objects.filter(experiment__in=tests, visitor__in=visitors)

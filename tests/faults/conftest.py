@@ -1,13 +1,14 @@
 import pytest
 
 import recency
-from tests.making import browsing, exported, log
+from tests.jobs.run.making import stored, with_orders
+from tests.making import browsing, log
 
 
 @pytest.fixture
 def twins(transactional_db):
     """Two recommenders halfway through one log. ``default`` must end up with ``calm``'s lists."""
-    rows = browsing(600, products=60)
+    rows = with_orders(browsing(600, products=60))
     for name in ("calm", "default"):
         recency.configure(recommender=name, spread=True)
         log(rows[:900], name)
@@ -19,4 +20,4 @@ def twins(transactional_db):
 
 
 def same():
-    return exported() == exported("calm")
+    return stored() == stored("calm")

@@ -17,11 +17,21 @@ from django.db import connection  # noqa: E402
 
 import recency  # noqa: E402
 from recency.jobs.run.run import run_in_shards, run_shard  # noqa: E402
-from recency.models import AnchorList, BaselineList, Event, Recommender  # noqa: E402
+from recency.models import AnchorList, BaselineList, Event, OrderList, Recommender  # noqa: E402
+from recency.storage import events, steps  # noqa: E402
+
+events._WINDOW = 500  # So that several shards read.
+
+
+def in_steps():
+    steps.STEP_EVENTS = 400
+    recency.run()
+
 
 JOBS = {
     "run": recency.run,
     "shards": lambda: run_in_shards(Recommender.objects.named(), 3, run_shard),
+    "steps": in_steps,
     "refit": recency.bootstrap,
     "rebuild": recency.rebuild,
     "import": partial(recency.import_events, *sys.argv[2:]),
@@ -49,14 +59,14 @@ def survives(job, statements):
 def state():
     lists = [
         [bytes(data) for data in model.objects.order_by("pk").values_list("packed", flat=True)]
-        for model in (AnchorList, BaselineList)
+        for model in (AnchorList, BaselineList, OrderList)
     ]
     return lists, Event.objects.count()
 
 
 name, random, point, kills, before = sys.argv[1], Random(0), 1, 0, state()
 while not survives(JOBS[name], point):
-    kills, point = kills + 1, point + random.randint(1, 2)
-    if name != "shards" and state() != before:
+    kills, point = kills + 1, point + random.randint(1, 3)
+    if name not in ("shards", "steps") and state() != before:
         break  # Whatever changed must be the whole job, as the test will see.
 print(kills)

@@ -37,14 +37,15 @@ def test_two_workers_share_a_run_that_is_delivered_twice(twins, app, redis_serve
         earlier = Run.objects.count()
         for _ in range(2):
             app.send_task("recency.run", ["default"], task_id="the same")
-        wait_for(lambda: Run.objects.filter(status="done").count() == earlier + 2)
-    assert same()
+        wait_for(lambda: Run.objects.filter(status="done").count() > earlier and same())
+    applied = Run.objects.filter(recommender__name="default", kind="run")
+    assert sum(run.events_applied for run in applied) == recency.configure().events.count()
 
 
 def test_a_worker_is_killed_among_its_shards_and_redis_is_flushed(twins, app, redis_server):
     with worker(redis_server.url, SHARDS="200") as process:
         app.send_task("recency.run", ["default"])
-        wait_for(lambda: 0 < Shard.objects.count() < 190)
+        wait_for(lambda: 0 < Shard.objects.filter(stage="learn").count() < 190)
         kill(process)
     assert Shard.objects.exists()
     redis.Redis.from_url(redis_server.url).flushall()

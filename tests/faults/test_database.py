@@ -6,7 +6,7 @@ from django.db import Error, connection, transaction
 from django.db.models import Sum
 
 import recency
-from recency.jobs.run import run as run_module
+from recency.jobs.run.learning import Learning
 from recency.models import Event, Run
 from tests.core.making import click_rows
 from tests.faults.conftest import same
@@ -37,7 +37,7 @@ def together(*jobs):
         return list(pool.map(on_its_own_connection, jobs))
 
 
-@pytest.mark.parametrize("job", ["run", "shards"])
+@pytest.mark.parametrize("job", ["run", "shards", "steps"])
 def test_sigkill_during_a_run(twins, job):
     assert killed(job) > 8
     assert same()
@@ -112,7 +112,7 @@ def test_a_transaction_that_commits_late():
 
 @needs_a_server
 def test_the_connection_drops_in_the_middle_of_the_commit(twins, monkeypatch):
-    write = run_module.write_changes
+    write = Learning.store
     ask, end = {
         "postgresql": ("SELECT pg_backend_pid()", "SELECT pg_terminate_backend(%s, 5000)"),
         "mysql": ("SELECT CONNECTION_ID()", "KILL CONNECTION %s"),
@@ -126,7 +126,7 @@ def test_the_connection_drops_in_the_middle_of_the_commit(twins, monkeypatch):
         together(lambda: connection.cursor().execute(end, own))
 
     with monkeypatch.context() as patch:
-        patch.setattr(run_module, "write_changes", write_and_lose_the_connection)
+        patch.setattr(Learning, "store", write_and_lose_the_connection)
         with pytest.raises(Error):
             recency.run()
     assert Run.objects.first().status == "failed"

@@ -12,7 +12,7 @@ from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
 
 import recency
-from recency.models import AnchorList, Event, Experiment, Shard
+from recency.models import AnchorList, Event, Experiment, OrderList, Progress, Shard, Trend
 from recency.plugin import RecencyRecommender
 from recency.reports.experiments import report_of
 from tests.making import command, exported
@@ -83,6 +83,19 @@ def test_a_database_keeps_its_events_lists_rules_and_test_and_goes_on_learning(u
     assert Shard.objects.count() == 2
     assert [recency.run(recommender=name).events_applied for name in ("default", "paper")] == [2, 0]
     assert_learned(EXPECTED["learned after a run"])
+
+
+def test_the_first_run_fills_the_trends_and_bought_together_from_the_applied_events(upgraded):
+    bought = Event.objects.filter(recommender__name="paper").order_by("pk")[:2]
+    assert bought[1].pk <= Progress.objects.get(recommender__name="paper").last_event_id
+    for event, item in zip(list(bought), ["tea", "cup"], strict=True):
+        Event.objects.filter(pk=event.pk).update(kind=4, at=1, visitor="buyer", item=item)
+    assert recency.run(recommender="paper").events_applied == 0
+    first = list(OrderList.objects.values_list("pk", flat=True))
+    assert OrderList.objects.get(anchor="tea").entries == [("cup", 1.0)]
+    assert Trend.objects.filter(recommender__name="paper").exists()
+    recency.run(recommender="paper")
+    assert list(OrderList.objects.values_list("pk", flat=True)) == first
 
 
 @pytest.mark.parametrize("preset", ["adaptive", "paper"])

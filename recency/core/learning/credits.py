@@ -95,6 +95,8 @@ def gather_clicks(anchor: int, plan: Plan, credits: Credits, room: Clicks) -> in
         if distance < 0:
             click.item, click.grade = plan.sources[move, -distance - 1], 0
             click.weight *= REVERSE_WEIGHT
+        if len(plan.weight):
+            click.weight *= plan.weight[move]
         if click.direct and plan.rule.adaptive:
             click.trending = plan.trending[move]
     return int(end - start)

@@ -59,6 +59,9 @@ def algorithm_1(table: Table, row: int, click: Click, rule: Rule) -> bool:
         alpha = update.max_entropy_alpha(p, length, place)
     # P -> alpha P + (1 - alpha) delta, and then case 4: what is below epsilon leaves.
     table.lists.length[row] = update.click(items, p, length, click.item, place, alpha, rule.epsilon)
+    if rule.crowded:
+        for gone in range(table.lists.length[row], length + (place == length)):
+            table.evidence[row] *= 1 - p[gone]
     table.clicked_at[row] = max(click.at, table.clicked_at[row])
     if not rule.adaptive:  # The evidence is kept up, for a switch to the adaptive rule.
         table.evidence[row] = min(table.evidence[row], rule.memory) + click.weight

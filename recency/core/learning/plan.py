@@ -36,6 +36,9 @@ class Rule(NamedTuple):
     bottom: bool
     spread: float
     related_only: bool
+    crowded: bool = False
+    """For lists that hear of far more items than they hold: an item that leaves takes its share of
+    the evidence with it. Left to the others, that share would soon keep every newcomer out."""
 
     @classmethod
     def of(cls, tuning: Tuning, alphas: Three, weights: Three) -> "Rule":
@@ -63,6 +66,8 @@ class Plan(NamedTuple):
     trending: Floats
     """The item's share of the trend just before the move. Only the adaptive rule has it."""
     rule: Rule
+    weight: Floats = np.zeros(0)
+    """Empty where all moves weigh the same, as all but the pairs of an order do."""
 
 
 def moves_of(events: Events, tuning: Tuning, earlier: Events | None = None) -> Moves:

@@ -1,12 +1,13 @@
 """Events as arrays, with numbers standing for keys."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from hashlib import blake2b
 from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
 
-from recency.core.values import Bytes, EventBatch, Ints, Longs
+from recency.core.values import Bytes, EventBatch, Flags, Ints, Longs
 
 NONE = -1
 """The code of a missing visitor, anchor or item."""
@@ -35,9 +36,25 @@ class Keys(dict[str, int]):
         sums = np.array([crc32(name.encode()) for name in self.decode(codes)], np.int64)
         return sums * 0x61C88647 % 2**32
 
-    def shards(self, codes: Longs, count: int) -> Longs:
-        """Which of ``count`` shards each key belongs to."""
-        return self.hashes(codes) * count >> 32
+    def long_hashes(self, codes: Ints | Longs) -> Longs:
+        return np.array(list(map(long_hash, self.decode(codes))), np.int64)
+
+    def shard(self, number: int, count: int) -> Callable[[Longs], Flags]:
+        """Tells by their codes which keys belong to one of ``count`` shards."""
+        own = np.zeros(0, np.bool_)
+
+        def belong(codes: Longs) -> Flags:
+            nonlocal own
+            new = self.hashes(np.arange(len(own), len(self.names)))
+            own = np.append(own, new * count >> 32 == number)
+            return own[codes]
+
+        return belong
+
+
+def long_hash(key: str) -> int:
+    """The same in every process, and long enough that two keys never share one."""
+    return int.from_bytes(blake2b(key.encode(), digest_size=8).digest(), signed=True)
 
 
 class Events(NamedTuple):
@@ -76,3 +93,22 @@ class Events(NamedTuple):
         if np.all(self.at[1:] >= self.at[:-1]):
             return self
         return self.take(np.argsort(self.at, kind="stable"))
+
+
+def within_reach(
+    groups: Ints | Longs, times: Longs, other_groups: Ints | Longs, other_times: Longs, reach: int
+) -> Flags:
+    """Which of ``times`` are at most ``reach`` from one of ``other_times`` in the same group."""
+    shared = np.isin(other_groups, groups)
+    group, time = np.append(groups, other_groups[shared]), np.append(times, other_times[shared])
+    order = np.lexsort((time, group))
+    others = np.flatnonzero(order >= len(groups))
+    near = np.zeros(len(order), np.bool_)
+    if len(others):
+        following = np.searchsorted(others, np.arange(len(order)))
+        for neighbour in (following - 1, following):
+            other = order[others[np.clip(neighbour, 0, len(others) - 1)]]
+            near[order] |= (group[other] == group[order]) & (
+                abs(time[other] - time[order]) <= reach
+            )
+    return near[: len(groups)]

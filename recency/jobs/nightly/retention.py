@@ -7,6 +7,7 @@ from django.utils import timezone
 
 from recency import conf
 from recency.core import clock
+from recency.jobs.run.shards import apply_waiting
 from recency.models import DailyItem, Event, Experiment, Job, Participant, Recommender
 from recency.models.recommender import DEFAULT
 from recency.reports.highlights import DAYS
@@ -33,11 +34,12 @@ def expire_events(*, recommender: str = DEFAULT) -> int:
     if not row.events.filter(at__lt=cutoff).exists():
         return 0
     cursor = Cursor.of(progress_of(row.pk))
+    apply_waiting(row.pk)  # The cursor passes a run's events before its shards read them.
     removed = 0
-    for span in windows(0, cursor.last_id):
+    for span in windows(0, cursor.top):
         old = owned_by(row.pk).filter(pk__range=span, at__lt=cutoff).values_list("pk", "at")
         found = np.array(database.fetch(old), np.int64).reshape(-1, 2)
-        ids, times = found[cursor.applied(found[:, 0])].T
+        ids, times = found[cursor.applied(*found.T)].T
         if len(ids):
             with database.atomic():
                 progress = progress_rows(row.pk).select_for_update().get()

@@ -1,6 +1,7 @@
-"""Applying a plan to stored lists: load some, run the kernel, pack those that changed."""
+"""Learn: load some of the stored lists, run the kernel, pack those that changed."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import compress
@@ -10,17 +11,16 @@ import numpy as np
 
 from recency.core.learning.credits import UNRELATED, Schedule
 from recency.core.learning.kernel import apply_plan
-from recency.core.learning.plan import REVERSE_WEIGHT, Plan
 from recency.core.lists.packing import Parts
-from recency.core.log.bulk_keys import BulkKeys
 from recency.core.values import Flags, Ints, Longs, OnProgress, ignore_progress
+from recency.jobs.run.bought_together import order_changes, write_order_changes
+from recency.jobs.run.planning import Lesson
 from recency.models import AnchorList, BaselineList, Run
 from recency.storage import database
-from recency.storage.list_arrays import from_table, to_lists, to_table
+from recency.storage.list_arrays import LISTS_AT_ONCE, from_table, to_lists, to_table
 from recency.storage.lists import NO_LIST, read_packed, stored_anchors, unpack_or_report
 from recency.storage.pipeline import pipelined
-
-_LISTS_AT_ONCE = 4000
+from recency.storage.spool import spooled
 
 Change = tuple[int | None, str, bytes, bytes | None]
 """The id of the row that is replaced, the anchor, the new list and the old one."""
@@ -34,20 +34,12 @@ class _Group(NamedTuple):
     """Of the anchors that start from it."""
 
 
-def note_plan(run: Run, plan: Plan) -> None:
-    credits = np.count_nonzero(plan.sources >= 0, axis=0).tolist()
-    run.clicks = credits[0]
-    run.weight = sum(count / distance for distance, count in enumerate(credits, 1))
-    if len(credits) > 1:
-        run.weight *= 1 + REVERSE_WEIGHT
-    run.alpha_click, run.alpha_cart, run.alpha_purchase = plan.rule.alphas
-
-
 @dataclass
 class Learning:
+    """Learns with no lock held, and keeps the new lists until a transaction stores them."""
+
     recommender_id: int
-    plan: Plan
-    keys: BulkKeys
+    lesson: Lesson
     afresh: bool = False
     """Start from the baseline, whatever has been learned."""
     wanted: Callable[[Longs], Flags] | None = None
@@ -55,18 +47,48 @@ class Learning:
 
     changed: int = 0
     newcomers: int = 0
+    changes_shelves: bool = False
     damaged: list[str] = field(default_factory=list)
     """Anchors left as they are, for ``repair``."""
 
-    def changes(self, on_progress: OnProgress = ignore_progress) -> Iterator[list[Change]]:
+    def __post_init__(self) -> None:
+        self.keys, self.plan, _ = self.lesson
+
+    @contextmanager
+    def learned(self, on_progress: OnProgress = ignore_progress) -> Iterator[None]:
+        """Learns at once. ``store`` may be called within."""
+        keys, _, lines = self.lesson
+        orders = order_changes(
+            self.recommender_id, lines, keys, afresh=self.afresh, wanted=self.wanted
+        )
+        with spooled(self._changes(on_progress)) as self._lists, spooled(orders) as self._orders:
+            yield
+
+    def store(self, run: Run) -> None:
+        """Needs a transaction. Deleting and inserting is quick, and the same on every database."""
+        for part in self._lists:
+            database.delete_ids(AnchorList, [change[0] for change in part if change[0]])
+            database.insert(
+                AnchorList,
+                ["recommender_id", "run_id", "anchor", "packed", "previous"],
+                [(self.recommender_id, run.pk, *change[1:]) for change in part],
+            )
+        written = write_order_changes(self.recommender_id, self._orders)
+        self.changes_shelves = bool(self.changed or written)
+
+    def add_to(self, record: Run) -> None:
+        record.lists_changed += self.changed
+        record.newcomers += self.newcomers
+
+    def _changes(self, on_progress: OnProgress) -> Iterator[list[Change]]:
         schedule, anchors = self._schedule()
         if self.wanted:
             anchors = anchors[self.wanted(anchors)]
         # In the order of the database's index, so that each group touches few of its pages.
-        groups = map(self._read, database.chunks(sorted(self.keys.decode(anchors)), _LISTS_AT_ONCE))
+        groups = map(self._read, database.chunks(sorted(self.keys.decode(anchors)), LISTS_AT_ONCE))
         for done, part in enumerate(pipelined(partial(self._learn, schedule), groups, ahead=1), 1):
             yield part
-            on_progress(min(done * _LISTS_AT_ONCE / len(anchors), 1))
+            on_progress(min(done * LISTS_AT_ONCE / len(anchors), 1))
 
     def _schedule(self) -> tuple[Schedule, Longs]:
         """The schedule, and the anchors whose lists it may change."""
@@ -88,7 +110,7 @@ class Learning:
     def _related(self) -> tuple[Ints, Ints]:
         clicked = np.unique(self.plan.sources[:, 0])
         anchors, items = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
-        for group in np.array_split(clicked[clicked >= 0], len(clicked) // _LISTS_AT_ONCE + 1):
+        for group in np.array_split(clicked[clicked >= 0], len(clicked) // LISTS_AT_ONCE + 1):
             names = self.keys.decode(group)
             found = read_packed(BaselineList, self.recommender_id, names)
             rows, neighbours = to_lists(_in_order(found, names), self.keys).pairs()
@@ -97,18 +119,22 @@ class Learning:
         return np.concatenate(anchors), np.concatenate(items)
 
     def _read(self, anchors: list[str]) -> _Group:
-        columns, wanted = ["anchor", "id", "packed"], [] if self.afresh else anchors
+        columns = ["anchor", "id", "packed"]
         rows = database.select_in(
-            AnchorList, columns, "anchor", wanted, recommender_id=self.recommender_id
+            AnchorList, columns, "anchor", anchors, recommender_id=self.recommender_id
         )
-        stored = {row[0]: row for row in rows}
-        unlearned = [] if self.plan.rule.adaptive else [a for a in anchors if a not in stored]
+        stored = {row[0]: (*row[:2], None) if self.afresh else row for row in rows}
+        unlearned = anchors if self.afresh else [a for a in anchors if a not in stored]
+        if self.plan.rule.adaptive:
+            unlearned = []
         return _Group(anchors, stored, read_packed(BaselineList, self.recommender_id, unlearned))
 
     def _learn(self, schedule: Schedule, group: _Group) -> list[Change]:
         anchors, stored, baseline = group
         old = [stored.get(anchor) or (anchor, None, None) for anchor in anchors]
-        learned = [unpack_or_report(AnchorList, a, data) if pk else NO_LIST for a, pk, data in old]
+        learned = [
+            NO_LIST if data is None else unpack_or_report(AnchorList, a, data) for a, _, data in old
+        ]
         whole = np.fromiter(map(bool, learned), np.bool_, len(learned))
         self.damaged += compress(anchors, (~whole).tolist())
         table = to_table([one or NO_LIST for one in learned], self.keys)
@@ -128,14 +154,3 @@ class Learning:
 
 def _in_order(found: dict[str, Parts | None], anchors: list[str]) -> list[Parts]:
     return [found.get(anchor) or NO_LIST for anchor in anchors]
-
-
-def write_changes(run: Run, changes: Iterable[list[Change]]) -> None:
-    """Needs a transaction. Deleting and inserting is quick, and the same on every database."""
-    for part in changes:
-        database.delete_ids(AnchorList, [change[0] for change in part if change[0]])
-        database.insert(
-            AnchorList,
-            ["recommender_id", "run_id", "anchor", "packed", "previous"],
-            [(run.recommender_id, run.pk, *change[1:]) for change in part],
-        )

@@ -1,87 +1,185 @@
-"""A run's plan, split by anchor so that any number of workers can apply it.
+"""One step of a run, divided among any number of workers.
 
-The shards are stored in the transaction that moves the cursor, and each is deleted in the one that
-writes its lists. A task only names a shard: delivered twice it finds nothing to do, and if it is
-lost, the next job applies the shard before anything else.
+The transaction that moves the cursor stores the shards that read. The last of those to finish
+stores the one that plans, and that one the shards that learn, each for some of the anchors. A shard
+is deleted in the transaction that stores its result. A task only names a shard: delivered twice it
+finds nothing to do, and if it is lost, the next job does the shard before anything else.
 """
 
-import io
-import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
-import numpy as np
+from django.db.models import F
 
-from recency.core.learning.plan import Plan, Rule
-from recency.core.log.bulk_keys import BulkKeys
-from recency.core.log.events import Keys
-from recency.jobs.run.learning import Learning, write_changes
+from recency.jobs.run import handover
+from recency.jobs.run.handover import ItemCounts
+from recency.jobs.run.learning import Learning
+from recency.jobs.run.planning import Lesson, plan
+from recency.jobs.run.reading import Reader
 from recency.jobs.run_records import record_failure
-from recency.models import Progress, Run, Shard
-from recency.storage import database
-from recency.storage.commits import waiting_shards
-from recency.storage.spool import spooled
+from recency.models import Progress, Recommender, Run, Shard
+from recency.reports.highlights import outdate_highlights
+from recency.storage import database, parcels
+from recency.storage.commits import Overtaken, advance, progress_of, progress_rows, waiting_shards
+from recency.storage.steps import Step
 
-_ARRAYS = ("at", "item", "sources", "grade", "trending")
-
-
-def split(plan: Plan, keys: Keys, count: int) -> Iterator[bytes]:
-    owner = np.append(keys.shards(np.arange(len(keys.names)), count), -1)  # The last is for NONE.
-    for index in range(count):
-        needed = (owner[plan.sources] == index).any(axis=1)
-        if plan.rule.spread:
-            needed[:] = True  # Algorithm 3 may carry any click into any list.
-        elif plan.sources.shape[1] > 1:
-            needed |= owner[plan.item] == index
-        arrays = {name: getattr(plan, name) for name in _ARRAYS}
-        arrays = {name: array[needed] if len(array) else array for name, array in arrays.items()}
-        details = json.dumps([index, count, plan.rule._asdict(), keys.names]).encode()
-        file = io.BytesIO()
-        np.savez(file, details=np.frombuffer(details, np.uint8), **arrays)
-        yield file.getvalue()
+Send = Callable[[int], object]
 
 
-def _learning(recommender_id: int, work: bytes) -> Learning:
-    with np.load(io.BytesIO(work), allow_pickle=False) as data:
-        index, count, rule, names = json.loads(data["details"].tobytes())
-        rule = {name: tuple(v) if isinstance(v, list) else v for name, v in rule.items()}
-        plan = Plan(**{name: data[name] for name in _ARRAYS}, rule=Rule(**rule))
-    keys = BulkKeys(names)
-    return Learning(
-        recommender_id,
-        plan,
-        keys,
-        wanted=lambda codes: keys.shards(codes, count) == index,
-    )
+@dataclass
+class Outcome:
+    """What is left to do after a shard."""
+
+    recommender: Recommender
+    workers: int
+    more: bool
+    """Whether events wait beyond the shard's step."""
+    following: list[int] = field(default_factory=list)
+    damaged: list[str] = field(default_factory=list)
+    was_last: bool = False
 
 
-def apply(shard_id: int) -> list[str]:
-    """Returns the anchors whose lists were found damaged."""
-    row = Shard.objects.using(database.alias()).filter(pk=shard_id)
-    shard = row.select_related("run").defer("work").first()
+class _AlreadyDone(Exception):
+    """Another worker had the same task, and was quicker."""
+
+
+def hand_out(record: Run, progress: Progress, step: Step, workers: int) -> None:
+    with advance(progress, **step.after.fields()):
+        for number, part in enumerate(step.parts(workers)):
+            details = [number, workers, not step.is_all, part.to_json()]
+            record.shards.create(stage=Shard.Stage.READ, work=parcels.wrap(details, {}))
+        record.save()
+
+
+def apply(shard_id: int) -> Outcome | None:
+    """None if the shard is done already."""
+    row = Shard.objects.filter(pk=shard_id)
+    shard = row.select_related("run__recommender").defer("work").first()
     found = database.query(*database.sql_of(row.values_list("work")), bulky=True)
     if shard is None or not found:
-        return []
+        return None
     try:
-        learning = _learning(shard.run.recommender_id, found[0][0])
-        with spooled(learning.changes()) as changes, database.atomic():
-            if not row.only("pk").delete()[0]:
-                return []  # Another worker had the same task, and was quicker.
-            write_changes(shard.run, changes)
-            # Also makes the shards finish one at a time, so that the last knows that it is.
-            Progress.objects.touch(shard.run.recommender_id)
-            run = Run.objects.using(database.alias()).get(pk=shard.run_id)
-            run.lists_changed += learning.changed
-            run.newcomers += learning.newcomers
-            if waiting_shards(run.recommender_id).exists():
-                run.save()
-            else:
-                run.finish()
+        return _apply(shard, found[0][0])
+    except _AlreadyDone:
+        return None
     except Exception as error:
         record_failure(shard.run_id, error)
         raise
-    return learning.damaged
 
 
 def apply_waiting(recommender_id: int) -> list[str]:
-    waiting = list(waiting_shards(recommender_id).values_list("pk", flat=True))
-    return [anchor for shard_id in waiting for anchor in apply(shard_id)]
+    """Returns the anchors whose lists were found damaged."""
+    damaged: list[str] = []
+    # From the last, because workers that are still at these shards take them from the first.
+    while shard_id := waiting_shards(recommender_id).values_list("pk", flat=True).last():
+        if outcome := apply(shard_id):
+            damaged += outcome.damaged
+    return damaged
+
+
+def settled_progress(recommender_id: int, damaged: set[str]) -> Progress:
+    """The progress, once all that it has passed is in the lists. Adds to the ``damaged``."""
+    damaged.update(apply_waiting(recommender_id))
+    progress = progress_of(recommender_id)
+    if waiting_shards(recommender_id).exists():
+        raise Overtaken
+    return progress
+
+
+def _apply(shard: Shard, work: bytes) -> Outcome:
+    details, arrays = parcels.unwrap(work)
+    if shard.stage == Shard.Stage.OF_VERSION_1:
+        number, workers, lesson = handover.unwrap_version_1(details, arrays)
+        outcome = Outcome(shard.run.recommender, workers, more=False)
+        _learn(shard, number, outcome, lesson, [])
+        return outcome
+    number, workers, more, *rest = details
+    outcome = Outcome(shard.run.recommender, workers, more)
+    if shard.stage == Shard.Stage.READ:
+        _read(shard, number, outcome, Step.from_json(*rest[0]))
+    elif shard.stage == Shard.Stage.PLAN:
+        _plan(shard, outcome)
+    else:
+        _learn(shard, number, outcome, *handover.unwrap_lesson(*_parcels_for(shard)))
+    return outcome
+
+
+def _read(shard: Shard, number: int, outcome: Outcome, step: Step) -> None:
+    owner = outcome.recommender
+    reader = Reader(progress_of(owner.pk), owner.organic)
+    reading = reader.read(step)
+    item_counts = handover.take_item_counts(reader.tally)
+    parcel = handover.wrap_reading(reading, reader.log.visitors, item_counts)
+    with _finishing(shard):
+        parcels.leave(shard.run_id, number, parcel)
+        _lock_progress(owner)
+        reader.store_totals(reader.erased_visitors())
+        if not shard.run.shards.exists():
+            _add_following(shard, outcome, Shard.Stage.PLAN, 1)
+
+
+def _plan(shard: Shard, outcome: Outcome) -> None:
+    owner, record = outcome.recommender, shard.run
+    reading, item_counts = handover.join_readings(_parcels_for(shard))
+    planned = plan(record, reading, progress_of(owner.pk))
+    parcel = handover.wrap_lesson(planned.lesson, item_counts)
+    with _finishing(shard):
+        parcels.discard(record.pk)
+        parcels.leave(record.pk, 0, parcel)
+        # A job that read the progress before this would go on from an outdated plan.
+        progress_rows(owner.pk).update(version=F("version") + 1)
+        planned.store(owner.pk)
+        record.save_unfinished()
+        _add_following(shard, outcome, Shard.Stage.LEARN, outcome.workers)
+
+
+def _learn(
+    shard: Shard, number: int, outcome: Outcome, lesson: Lesson, item_counts: list[ItemCounts]
+) -> None:
+    owner, keys = outcome.recommender, lesson.keys
+    own = keys.shard(number, outcome.workers)
+    learning = Learning(owner.pk, lesson, wanted=own)
+    sums = handover.item_sums(owner.pk, keys, item_counts, own)
+    with learning.learned(), _finishing(shard):
+        learning.store(shard.run)
+        sums.store(owner.pk)
+        _lock_progress(owner)
+        if learning.changes_shelves:
+            Progress.objects.touch(owner.pk)
+        if sums:
+            outdate_highlights(owner.pk)
+        record = Run.objects.get(pk=shard.run_id)
+        learning.add_to(record)
+        outcome.damaged, outcome.was_last = learning.damaged, not record.shards.exists()
+        if outcome.was_last:
+            parcels.discard(record.pk)
+            record.finish()
+        else:
+            record.save()
+
+
+def _parcels_for(shard: Shard) -> list[bytes]:
+    found = parcels.collect(shard.run_id)
+    if not Shard.objects.filter(pk=shard.pk).exists():
+        raise _AlreadyDone  # The parcels may be those of a later stage.
+    return found
+
+
+@contextmanager
+def _finishing(shard: Shard) -> Iterator[None]:
+    with database.atomic():
+        if not Shard.objects.filter(pk=shard.pk).only("pk").delete()[0]:
+            raise _AlreadyDone
+        yield
+
+
+def _lock_progress(owner: Recommender) -> None:
+    """Makes the shards finish one at a time, so that the last knows that it is."""
+    progress_rows(owner.pk).update(version=F("version"))
+
+
+def _add_following(shard: Shard, outcome: Outcome, stage: Shard.Stage, count: int) -> None:
+    for number in range(count):
+        work = parcels.wrap([number, outcome.workers, outcome.more], {})
+        outcome.following.append(shard.run.shards.create(stage=stage, work=work).pk)

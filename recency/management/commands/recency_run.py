@@ -3,6 +3,7 @@ from typing import Any
 
 from recency.jobs.run.rebuild import rebuild
 from recency.jobs.run.run import run
+from recency.jobs.run.turns import turn_to_run
 from recency.management.base import RecencyCommand
 
 
@@ -17,6 +18,15 @@ class Command(RecencyCommand):
         )
 
     def handle(self, *args: Any, **options: Any) -> None:
+        with turn_to_run(options["recommender"]) as free:
+            if free or options["rebuild"]:
+                self._run(options)
+            else:
+                self.stdout.write(
+                    "Another run is under way. The next one will take the new events."
+                )
+
+    def _run(self, options: dict[str, Any]) -> None:
         job = rebuild if options["rebuild"] else run
         with self.progress("Running") as on_progress:
             record = job(recommender=options["recommender"], on_progress=on_progress)

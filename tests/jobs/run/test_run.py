@@ -1,4 +1,5 @@
 from functools import partial
+from time import time
 
 import pytest
 from django.db import connection
@@ -6,9 +7,19 @@ from django.test.utils import CaptureQueriesContext
 
 import recency
 from recency.core import clock
-from recency.jobs.run import run as run_module
+from recency.jobs.nightly.retention import expire_events
+from recency.jobs.run.learning import Learning
 from recency.jobs.run.run import run_in_shards, run_shard
-from recency.models import AnchorList, Event, Progress, Recommender, Run, Shard
+from recency.models import (
+    AnchorList,
+    Event,
+    Experiment,
+    Participant,
+    Progress,
+    Recommender,
+    Run,
+    Shard,
+)
 from tests.core.making import click_rows, learned
 from tests.making import PAPER, browsing, command, exported, log, ranked
 
@@ -58,15 +69,19 @@ def test_many_runs_equal_one_run_in_memory(tuning):
 
 
 @pytest.mark.parametrize("tuning", [*TUNINGS, {"preset": "paper", "weigh_purchases": True}])
-def test_shards_give_the_same_lists_in_any_order(tuning):
+def test_shards_give_the_same_lists_in_any_order(tuning, small_windows):
     for name in ("one", "many"):
         row = set_up(name, tuning)
         log(browsing(250), name)
     whole, sent = recency.run(recommender="one"), []
     split = run_in_shards(row, 3, sent.append)
     assert (len(sent), split.status) == (3, "running")
-    for shard_id in [*reversed(sent), *sent]:  # Each is delivered twice.
-        run_shard(shard_id)
+    done = []
+    while sent:
+        done.append(sent.pop())
+        run_shard(done[-1], sent.append)
+        run_shard(done[len(done) // 2], sent.append)  # Some are delivered twice.
+    assert len(done) == 3 + 1 + 3
     split.refresh_from_db()
     assert exported("many") == exported("one")
     assert (split.status, split.lists_changed) == ("done", whole.lists_changed)
@@ -146,6 +161,56 @@ def test_a_visitor_who_is_erased_during_a_run_teaches_nothing():
     assert AnchorList.objects.get(anchor="A").entries == [("C", 1.0)]
 
 
+def test_a_stream_of_erasures_costs_a_run_one_restart_and_leaves_no_trace(recommender):
+    test = Experiment.objects.create(recommender=recommender, name="Test")
+    visitors = [f"v{n}" for n in range(30)]
+    log([(0, visitor, "B", "click", "A") for visitor in visitors], start=time())
+    Event.objects.update(position=1, experiment_id=test.pk, arm=1)
+    recency.run(on_progress=lambda share: share <= 0.5 and recency.forget_visitor(visitors.pop()))
+    assert len(visitors) >= 26
+    assert set(Participant.objects.values_list("visitor", flat=True)) == set(visitors)
+
+
+@pytest.mark.parametrize("erased", ["unknown", "applied"])
+def test_erasing_others_does_not_restart_a_run(erased):
+    log([(0, "applied", "B", "view", "")])
+    recency.run()
+    log([(1, "new", "C", "click", "A")])
+    shares = []
+    recency.run(on_progress=lambda share: shares.append(share) or recency.forget_visitor(erased))
+    assert shares == sorted(set(shares))
+
+
+def test_the_stamp_changes_with_lists_or_trends_and_only_then(recommender):
+    def changes_the_stamp(kind, item, anchor, workers):
+        before = Progress.objects.get().stamp
+        log([(0, "v", item, kind, anchor)])
+        run_in_shards(recommender, workers, run_shard)
+        return Progress.objects.get().stamp != before
+
+    for workers in (1, 2):
+        assert changes_the_stamp("click", "B", "A", workers)
+        assert changes_the_stamp("view", "B", "", workers)
+        assert not changes_the_stamp("impression", "", "A", workers)
+
+
+def test_rebuild_keeps_a_list_whose_events_retention_has_removed():
+    log(click_rows([("old", "B")]))
+    log(click_rows([("recent", "B"), ("deleted", "B")]), start=time())
+    recency.run()
+    assert expire_events() == 1
+    Event.objects.filter(anchor="deleted").delete()
+    recency.rebuild()
+    assert set(AnchorList.objects.values_list("anchor", flat=True)) == {"old", "recent", "B"}
+
+
+def test_retention_waits_for_the_shards_that_have_yet_to_read(recommender):
+    log(click_rows([("A", "B")]))
+    run_in_shards(recommender, 2, lambda shard_id: None)
+    assert expire_events() == 1
+    assert AnchorList.objects.get(anchor="A").entries == [("B", 1.0)]
+
+
 def test_other_recommenders_events_are_neither_applied_nor_gaps():
     Recommender.objects.create(name="other")
     for name in ["default", "other"] * 2:
@@ -188,14 +253,14 @@ def test_a_weeks_backlog_equals_timely_runs():
 
 def test_a_failed_run_stores_nothing_and_says_why(monkeypatch):
     log(browsing(50))
-    write = run_module.write_changes
+    write = Learning.store
 
     def fail_after_writing(*args):
         write(*args)
         raise OSError("disk full")
 
     with monkeypatch.context() as patch:
-        patch.setattr(run_module, "write_changes", fail_after_writing)
+        patch.setattr(Learning, "store", fail_after_writing)
         with pytest.raises(OSError, match="disk full"):
             recency.run()
     assert (Run.objects.get().error, exported()) == ("OSError: disk full", {})

@@ -12,7 +12,7 @@ import recency
 from recency.core import clock
 from recency.core.experiments.spending import Spending
 from recency.core.money import to_units
-from recency.core.values import Kind, ignore_progress
+from recency.core.values import Kind
 from recency.jobs.totals.tally import Tally
 from recency.models import ArmTotal, DailyItem, DailyTotal, Experiment, Participant
 from recency.models.totals import DailySales
@@ -22,6 +22,7 @@ from recency.reports.highlights import refresh_highlights, today
 from recency.reports.totals import Counts, Sales, totals_of
 from recency.storage.cursor import Cursor
 from recency.storage.log import Log, Window
+from recency.storage.steps import next_step
 
 
 @pytest.mark.parametrize("at_once", [2, 500])
@@ -76,8 +77,8 @@ def test_an_empty_place_enrols_its_visitor_and_is_no_impression(add, recommender
 
 
 def window_of(recommender):
-    log, windows = Log(recommender.pk), []
-    log.pending(Cursor(0, []), windows.append, ignore_progress)
+    log = Log(recommender.pk)
+    windows = log.of_step(next_step(recommender.pk, Cursor(0, [])))
     [window] = [one for one in windows if len(one.ids)]
     return log.items, window
 

@@ -1,0 +1,108 @@
+"""Read: a step's new events, the applied ones that they follow on from, and their totals."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from recency.core.learning.orders import Lines
+from recency.core.log.bulk_keys import BulkKeys
+from recency.core.log.events import NONE, Events
+from recency.core.log.moves import VISIT_GAP
+from recency.core.values import Ints, Kind, Longs, OnProgress, ignore_progress
+from recency.jobs.totals.tally import Tally
+from recency.models import Progress
+from recency.storage import database
+from recency.storage.commits import progress_rows
+from recency.storage.cursor import Cursor
+from recency.storage.events import all_events, numbers_of
+from recency.storage.log import Log, Window
+from recency.storage.orders import ORDER_REACH, earlier_lines, lines_of
+from recency.storage.steps import Step
+from recency.tracking.erasure import participants_among
+
+
+class Reading(NamedTuple):
+    """All that planning needs of the log."""
+
+    keys: BulkKeys
+    size: int
+    """Of the new events, with the impressions."""
+    events: Events
+    """Those that teach, in order of id."""
+    earlier: Window
+    """Applied events whose visits may go on in the new ones."""
+    lines: Lines
+
+
+@dataclass
+class Reader:
+    """Reads one step, or a part of one, and later stores the totals that it counted."""
+
+    progress: Progress
+    organic: bool
+    _seen: list[tuple[Longs, Ints]] = field(default_factory=list)
+    """The ids and the visitors of each window's events."""
+
+    def __post_init__(self) -> None:
+        self.log = Log(self.progress.pk)
+        self.tally = Tally(self.progress.pk, self.log.items)
+
+    def read(self, step: Step, on_progress: OnProgress = ignore_progress) -> Reading:
+        log, parts, lines = self.log, [], []
+        for window in log.of_step(step, on_progress):
+            if len(window.ids):
+                self.tally.count_shelves(window)
+                self._seen.append((window.ids, window.events.visitor))
+                parts.append(window.events.take(window.events.kind != Kind.IMPRESSION))
+                lines.append(lines_of(window, log))
+        self.tally.finish()
+        events, new_lines = Events.join(parts), Lines.join(lines)
+
+        # Visits and orders go on across runs.
+        visiting = self._near_applied(events, VISIT_GAP) if self.organic else Events.join([])
+        buying = self._near_applied(events.take(events.kind == Kind.PURCHASE), ORDER_REACH)
+        earlier = log.around(visiting, step.before, VISIT_GAP)
+        old_lines = earlier_lines(new_lines, buying, step.before, log)
+        count = sum(len(ids) for ids, _ in self._seen)
+        return Reading(log.items, count, events, earlier, Lines.join([old_lines, new_lines]))
+
+    def _near_applied(self, events: Events, reach: int) -> Events:
+        """Leaves out the events that are too late to have an applied one within reach."""
+        if (latest := self.progress.traffic.get("last")) is None:
+            return Events.join([])
+        return events.take(events.at - reach <= latest)
+
+    def erased_visitors(self) -> set[str]:
+        """Those who were erased after their events were read. Lock the progress row first."""
+        if progress_rows(self.progress.pk).filter(erasures=self.progress.erasures).exists():
+            return set()
+        erased = set()
+        for ids, visitors in self._seen:
+            [left] = numbers_of(all_events().filter(pk__range=(int(ids[0]), int(ids[-1]))), "id")
+            erased.update(
+                self.log.visitors.decode(visitors[~np.isin(ids, left) & (visitors != NONE)])
+            )
+        return erased
+
+    def store_totals(self, erased: set[str]) -> None:
+        """Needs a transaction that has locked the progress row."""
+        self.tally.store()
+        for visitors in database.chunks(erased, 500):
+            participants_among(visitors).delete()
+
+
+def read_again(
+    recommender_id: int,
+    cursor: Cursor,
+    most: int | None = None,
+    on_progress: OnProgress = ignore_progress,
+) -> Reading:
+    """The applied events as if they were new: all, or about the ``most`` that were logged last."""
+    log, parts, lines, count = Log(recommender_id), [], [], 0
+    for window in log.newest_first(cursor, on_progress):
+        parts.append(window.events)
+        lines.append(lines_of(window, log))
+        if (count := count + window.events.size) >= (most or np.inf):
+            break
+    return Reading(log.items, count, Events.join(parts[::-1]), Window.join([]), Lines.join(lines))
