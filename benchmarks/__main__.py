@@ -26,6 +26,7 @@ BENCHMARKS = {
     "workers": ("postgresql",),
     "admin": ("postgresql",),
     "neighbours": (),
+    "bought_together": (),
     "variants": (),
     "shop": (),
     "ab": (),

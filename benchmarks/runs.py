@@ -9,8 +9,9 @@ import numpy as np
 from django.db import connection, transaction
 
 import recency
+from benchmarks import traffic
 from benchmarks.timing import in_turns, seconds, show
-from benchmarks.workload import LENGTH, Workload
+from benchmarks.workload import CLICKS, LENGTH, Workload
 from recency.core.learning.learner import Learner
 from recency.core.lists.tuning import Tuning
 from recency.core.log.events import Events
@@ -67,8 +68,22 @@ def command() -> None:
     subprocess.run([sys.executable, "manage.py", "recency_run"], check=True, capture_output=True)
 
 
+def a_shops_run(load: Workload) -> None:
+    """The headline: the default tuning, with views, impressions, placements and orders."""
+    traffic.store(load, CLICKS)
+    recency.run()  # Loads the compiled code.
+
+    def run(work) -> float:
+        traffic.rewind(load)
+        return seconds(work)
+
+    raw, time = in_turns(partial(run, raw_storage), partial(run, recency.run))
+    show(f"a shop's run of {CLICKS:,} events", time, raw_storage=raw)
+
+
 def measure() -> None:
     load = Workload.of()
+    a_shops_run(load)
     load.store()
     kernel(load)  # Loads the compiled code.
     recency.run()

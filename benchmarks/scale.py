@@ -1,37 +1,60 @@
-"""Time and memory as the clicks or the lists grow."""
+"""Memory as the backlog grows, and the cost of a small run as the catalogue does."""
 
 import subprocess
 import sys
+from statistics import median
+from time import process_time
 
-from benchmarks.timing import show
+import recency
+from benchmarks import traffic
+from benchmarks.timing import seconds, show, sized
 from benchmarks.workload import CLICKS, LISTS, Workload
 
-# In a process of its own, for its peak memory. The empty learner loads the compiled code first.
-_RUN = """
-import time, recency.jobs.run.run
+# In a process of its own, for its peak memory. A step is as large a share of the quick size.
+_RUN = f"""
+import time, recency.storage.steps
 from benchmarks.timing import peak_megabytes
-from tests.core.making import click_rows, fixed, learned
-learned(fixed(), click_rows(["AB"]))
-start = time.perf_counter()
+recency.storage.steps.STEP_EVENTS = {sized("recency.storage.steps.STEP_EVENTS", CLICKS)}
+start = time.process_time()
 recency.run()
-print(time.perf_counter() - start, peak_megabytes())
+print(time.process_time() - start, peak_megabytes())
 """
 
 
-def run(lists: int, clicks: int) -> tuple[float, str]:
-    Workload.of(lists, clicks).store()
+def backlog(events: int) -> tuple[float, int]:
+    traffic.store(Workload.of(), events)
     command = [sys.executable, "manage.py", "shell", "-v0", "--command", _RUN]
-    time, memory = subprocess.check_output(command).split()
-    return float(time), f"{clicks:,} clicks, {lists:,} lists, peak {int(memory)} MB"
+    time, peak = subprocess.check_output(command).split()
+    print(f"{events:,} waiting events: {float(time):.1f} s of processor, peak {int(peak)} MB")
+    return float(time), int(peak)
+
+
+def small_run(lists: int) -> tuple[float, float]:
+    """The median time and processor time of a run of 100 events, after an hour's traffic."""
+    load = Workload.of(lists)
+    traffic.store(load, CLICKS // 10)
+    recency.run()
+    times = []
+    for minute in range(1, 16):
+        traffic.log(load, 100, minutes=1, seed=minute)
+        start = process_time()
+        times.append((seconds(recency.run, collect=False), process_time() - start))
+    time, processor = map(median, zip(*times, strict=True))
+    print(f"100 events among {lists:,} lists: {time / 60:.2%} of a minute", flush=True)
+    return time, processor
+
+
+def small_runs() -> None:
+    few, many = small_run(LISTS // 10), small_run(LISTS * 10)
+    show("100 events, 100 times the lists", many[0], the_smaller_shop=few[0])
+    show("  in processor time", many[1], the_smaller_shop=few[1])
+
+
+def backlogs() -> None:
+    (time, peak), (longer, higher) = backlog(CLICKS), backlog(10 * CLICKS)
+    print(f"ten times the events: {longer / time:.1f} times as long, {higher / peak:.2f} the peak")
 
 
 def measure() -> None:
-    for usual, larger in [
-        ((LISTS, CLICKS), [(LISTS, 10 * CLICKS), (10 * LISTS, CLICKS)]),
-        ((LISTS // 10, 1000), [(10 * LISTS, 1000)]),
-    ]:
-        base, label = run(*usual)
-        print(label)
-        for size in larger:
-            time, label = run(*size)
-            show(f"  {label}", time, that=base)
+    small_runs()  # First, so that the backlogs' processes find the code compiled.
+    backlogs()

@@ -15,8 +15,9 @@ def sized(full, quick):
 ROUNDS = sized(3, 1)
 
 
-def seconds(work: Callable[[], object]) -> float:
-    gc.collect()
+def seconds(work: Callable[[], object], *, collect: bool = True) -> float:
+    if collect:
+        gc.collect()
     start = perf_counter()
     work()
     return perf_counter() - start

@@ -1,20 +1,91 @@
-"""A run on one Celery worker, and the same in shards on two."""
+"""A shop's run in one process and in shards: where its processor time goes, and on real workers."""
 
 import os
+from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 from hashlib import sha256
+from pathlib import Path
+from statistics import median
+from time import process_time
 
-from benchmarks.timing import in_turns, show
-from benchmarks.workload import Workload
+import recency
+from benchmarks import traffic
+from benchmarks.timing import ROUNDS, in_turns, show
+from benchmarks.workload import CLICKS, Workload
 from recency import tasks
-from recency.models import AnchorList, Run
+from recency.jobs.run.reading import Reader
+from recency.jobs.run.run import run_in_shards, run_shard
+from recency.models import AnchorList, OrderList, Progress, Run, Shard
+from recency.reports.highlights import refresh_highlights
+from recency.storage import database
 from tests.processes import running, wait_for
 
-TUNINGS = {
-    "paper": {"preset": "paper"},
-    "adaptive": {"preset": "adaptive"},
-    "Algorithm 3, all lists": {"preset": "paper", "spread": True, "spread_related_only": False},
-}
+
+def processor_time(work: Callable[[], object]) -> float:
+    """Of this process and of its PostgreSQL backend, which must be on this machine."""
+    [(backend,)] = database.query("SELECT pg_backend_pid()", [])
+
+    def used() -> float:
+        nanoseconds = int(Path(f"/proc/{backend}/schedstat").read_text().split()[0])
+        return process_time() + nanoseconds / 1e9
+
+    start = used()
+    work()
+    return used() - start
+
+
+def digest() -> bytes:
+    rows = (model.objects.order_by("anchor") for model in (AnchorList, OrderList))
+    return sha256(b"".join(b"".join(r.values_list("packed", flat=True)) for r in rows)).digest()
+
+
+def rewind(load: Workload) -> None:
+    """With the overview's rankings fresh. They are worked out hourly, after a run."""
+    traffic.rewind(load)
+    Run.objects.all().delete()
+    Progress.objects.update(highlights={})
+    refresh_highlights(1)
+    highlights = Progress.objects.get().highlights
+    Progress.objects.update(highlights=highlights | {"products": len(load.keys.names)})
+
+
+def in_shards(workers: int) -> tuple[float, float, float]:
+    """The shards' processor time: in all, what one worker does at a time, and the longest path."""
+    stages, locked, waiting = defaultdict(list), [], []
+    store_totals = Reader.store_totals
+    Reader.store_totals = lambda *a: locked.append(processor_time(partial(store_totals, *a)))
+    try:
+        start = processor_time(partial(run_in_shards, recency.configure(), workers, waiting.append))
+        for shard_id in waiting:
+            stage = Shard.objects.get(pk=shard_id).stage
+            stages[stage].append(processor_time(partial(run_shard, shard_id, waiting.append)))
+    finally:
+        Reader.store_totals = store_totals
+    serial = start + sum(stages["plan"]) + sum(locked)
+    total = start + sum(map(sum, stages.values()))
+    return total, serial, serial + max(stages["read"]) + max(stages["learn"])
+
+
+def division(load: Workload) -> None:
+    times, digests = defaultdict(list), set()
+    for _ in range(ROUNDS):
+        for workers in (1, 2, 8):
+            rewind(load)
+            times[workers].append(
+                in_shards(workers) if workers > 1 else processor_time(recency.run)
+            )
+            digests.add(digest())
+    alone = median(times.pop(1))
+    same = "identical lists" if len(digests) == 1 else "DIFFERENT LISTS"
+    print(f"one process: {alone:.2f} s of processor; shards give {same}")
+    for workers, rounds in times.items():
+        total, serial, path = map(median, zip(*rounds, strict=True))
+        print(
+            f"{workers} shards: {total / alone:.2f} times that, {serial / total:.0%} of it serial; "
+            f"with a core each, {alone / path:.1f} times as fast as on one core",
+            flush=True,
+        )
 
 
 def worker(name: str, queue: str, shards: int):
@@ -24,23 +95,27 @@ def worker(name: str, queue: str, shards: int):
     return running(*app, "worker", *options, env=os.environ | env)
 
 
-def timed(load: Workload, tuning: dict, digests: set[bytes], queue: str) -> float:
-    load.rewind(**tuning)
-    Run.objects.all().delete()
+def on_workers(load: Workload, digests: set[bytes], queue: str) -> float:
+    rewind(load)
     tasks.run.apply_async(["default"], queue=queue)
     run = wait_for(Run.objects.filter(status="done").first, 600)
-    lists = AnchorList.objects.order_by("anchor").values_list("packed", flat=True)
-    digests.add(sha256(b"".join(lists)).digest())
+    digests.add(digest())
     return run.duration.total_seconds()
 
 
-def measure() -> None:
+def prepared() -> Workload:
     load = Workload.of()
-    load.store()
+    traffic.store(load, CLICKS)
+    recency.run()  # Loads the compiled code.
+    return load
+
+
+def measure() -> None:
+    load = prepared()
+    division(load)
     with worker("alone", "alone", 1), worker("first", "celery", 2), worker("second", "celery", 2):
-        for name, tuning in TUNINGS.items():
-            digests: set[bytes] = set()
-            run = partial(timed, load, tuning, digests)
-            one, two = in_turns(partial(run, "alone"), partial(run, "celery"))
-            same = "identical lists" if len(digests) == 1 else "DIFFERENT LISTS"
-            show(f"two workers, {name}, {same}", two, one_worker=one)
+        digests: set[bytes] = set()
+        run = partial(on_workers, load, digests)
+        one, two = in_turns(partial(run, "alone"), partial(run, "celery"))
+        same = "identical lists" if len(digests) == 1 else "DIFFERENT LISTS"
+        show(f"two Celery workers, {same}", two, one_worker=one)

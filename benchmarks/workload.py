@@ -69,18 +69,19 @@ class Workload:
             yield owner, Kind.IMPRESSION.value, at, visitor, "", anchor, None, shown
             yield *row, 1 + at % SHELF_LENGTH, None
 
-    def store(self, *, on_shelves: bool = False) -> None:
+    def store(self, *, on_shelves: bool = False, events: bool = True) -> None:
         """Into an empty log, with the lists as both the baseline and what was learned."""
         Recommender.objects.named()
         truncate(Event, BaselineList)
         columns, rows = EVENT_COLUMNS, self.event_rows
         if on_shelves:
             columns, rows = [*columns, "position", "shown"], self.shelf_rows
-        for start in range(0, len(self.at), 200_000):
+        for start in range(0, len(self.at) if events else 0, 200_000):
             with database.atomic():
                 database.insert(Event, columns, rows(slice(start, start + 200_000)))
         self._store_lists(BaselineList)
-        self.rewind(preset="paper")
+        if events:
+            self.rewind(preset="paper")
 
     def rewind(self, **tuning: object) -> None:
         """Back to before the run."""
@@ -88,7 +89,7 @@ class Workload:
         truncate(AnchorList)
         self._store_lists(AnchorList)
         first = Event.objects.earliest("pk").pk
-        Progress.objects.update(last_event_id=first - 1, gaps=[], traffic={}, trend=[])
+        Progress.objects.update(last_event_id=first - 1, gaps=[], backlog={}, traffic={}, trend=[])
         settle()
 
     def _store_lists(self, model: type) -> None:

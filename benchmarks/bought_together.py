@@ -1,0 +1,77 @@
+"""Bought together on a real shop's orders, learned a day at a time after the first 30%.
+
+For each line of an order of two or more products, the share of that product's six that are in the
+order. The shares are averaged by order, and then over the orders.
+"""
+
+import csv
+import gzip
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from time import process_time
+
+import numpy as np
+
+from benchmarks.timing import sized
+from recency.core import clock
+from recency.core.learning.orders import Lines, Orders
+from recency.core.lists.table import Table
+from recency.core.log.events import NONE, Keys, long_hash
+from recency.core.values import SHELF_LENGTH
+
+LOG = Path(__file__).resolve().parents[2] / "shared/data/online-retail/events.csv.gz"
+
+
+def read(keys: Keys) -> Lines:
+    with gzip.open(LOG, "rt") as file:
+        rows = list(islice(csv.DictReader(file), sized(None, 100_000)))
+    times = np.array([row["timestamp"].rstrip("Z") for row in rows], "datetime64[us]")
+    orders = [long_hash(f"{row['visitor']} {row['timestamp']}") for row in rows]
+    items = keys.encode([row["item"] for row in rows])
+    return Lines(times.astype(np.int64), np.array(orders), items, np.ones(len(rows), bool))
+
+
+def learn(table: Table, lines: Lines, keys: Keys) -> None:
+    orders = Orders(lines, keys)
+    orders.teach(table, orders.anchors, orders.anchors)
+
+
+def shares(shelves: np.ndarray, lines: Lines) -> Iterator[float]:
+    for order in np.unique(lines.order):
+        if len(items := np.unique(lines.item[lines.order == order])) > 1:
+            yield np.isin(shelves[items], items).mean()
+
+
+def best_sellers(sold: np.ndarray) -> np.ndarray:
+    """For each product, the six others that have sold most."""
+    best = np.argsort(-sold, kind="stable")[: SHELF_LENGTH + 1]
+    shelves = np.tile(best[:-1], (len(sold), 1))
+    shelves[best[:-1], np.arange(SHELF_LENGTH)] = best[-1]
+    return shelves
+
+
+def measure() -> None:
+    if not LOG.exists():
+        print(f"Needs the Online Retail log at {LOG}.")
+        return
+    keys = Keys()
+    lines, size = read(keys), len(keys.names)
+    days = lines.at // clock.DAY
+    first = days[int(0.3 * len(days))]
+    table, ours, rival, spent = Table.empty(size), [], [], 0.0
+    for day in np.unique(days):
+        today = lines.take(days == day)
+        if day >= first:
+            head = table.lists.take(np.arange(size), SHELF_LENGTH)
+            ours += shares(np.where(head.filled, head.items, NONE), today)
+            rival += shares(
+                best_sellers(np.bincount(lines.item[days < day], minlength=size)), today
+            )
+        start = process_time()
+        learn(table, today, keys)
+        spent += process_time() - start
+    print(
+        f"{len(ours):,} orders: bought together {np.mean(ours):.3f}, "
+        f"best-sellers {np.mean(rival):.3f}; {len(days):,} lines learned in {spent:.1f} s"
+    )
