@@ -1,7 +1,7 @@
 from django.contrib import admin
 from django.urls import include, path
 
-from storefront_demo.shop.views import browsing, buying, panel
+from storefront_demo.shop.views import browsing, buying, panel, visit
 
 shop_patterns = [
     path("", browsing.home, name="home"),
@@ -13,6 +13,8 @@ shop_patterns = [
     path("product/<int:pk>/remove/", buying.remove, name="remove"),
     path("product/<int:pk>/wave/", panel.wave, name="wave"),
     path("product/<int:pk>/run/", panel.run_now, name="run"),
+    path("visit/", visit.visit, name="visit"),
+    path("visit/forget/", visit.forget, name="forget"),
     path("cart/", buying.cart, name="cart"),
     path("checkout/", buying.checkout, name="checkout"),
     path("thanks/", buying.thanks, name="thanks"),

@@ -37,7 +37,7 @@ class Cart:
         self._session["cart"] = {key: n for key, n in self._quantities.items() if key != str(pk)}
 
     @transaction.atomic
-    def check_out(self, order: Order) -> list[Product]:
+    def check_out(self, order: Order) -> list[OrderLine]:
         order.save()
         lines = self.lines()
         for line in lines:
@@ -47,4 +47,4 @@ class Cart:
             line.order = order
             line.save()
         self._session["cart"] = {}
-        return [line.product for line in lines]
+        return lines

@@ -1,6 +1,5 @@
 """Five weeks of simulated shoppers, the last four of them in an A/B test."""
 
-from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from random import Random
 
@@ -8,13 +7,14 @@ from django.utils import timezone
 
 import recency
 from recency.models import Event, Experiment, Recommender
-from storefront_demo.shop.models import Product
+from storefront_demo.shop.shoppers import Shelves, Shopper, World
 
 _DAYS = 35
 _DAYS_WITHOUT_SHELVES = 7
-_VISITS_A_DAY = 450
-
-Shelves = dict[str, list[str]]
+_DAYS_BETWEEN_RUNS = 4
+_VISITS_A_DAY = 380
+_RETURNING = 0.2
+_BETWEEN_EVENTS = 10_000_000
 
 
 def micros(moment: datetime) -> int:
@@ -22,51 +22,41 @@ def micros(moment: datetime) -> int:
 
 
 def simulate_history() -> None:
-    categories = dict(Product.objects.values_list("sku", "category__name"))
-    shop, random = recency.SimulatedShop(categories), Random(0)
-    recommender = Recommender.objects.named()
-    start = timezone.now() - timedelta(days=_DAYS, minutes=20)
-    test = None
-    by_arm: list[Shelves] = []
+    world, recommender = World(Random(0)), Recommender.objects.named()
+    start = timezone.now() - timedelta(days=_DAYS, minutes=30)
+    test, shelves = None, None
+    earlier: list[Shopper] = []
     for day in range(_DAYS):
         if day == _DAYS_WITHOUT_SHELVES:
             recency.bootstrap()
-            by_arm = [_shelves()] * 2  # Before the first run, every list is its baseline.
+            baseline = world.lists()  # Before the first run, every list is its baseline.
             test = Experiment.objects.create(
                 recommender=recommender,
-                name="Learned lists against ALS (simulated shoppers)",
+                name="The blend against ALS (simulated shoppers)",
+                placement="related",
                 started_at=start + timedelta(day),
             )
-        if test and day % 3 == 1:
+        if test and (day - _DAYS_WITHOUT_SHELVES) % _DAYS_BETWEEN_RUNS == 0:
             recency.run()
-            by_arm[1] = _shelves()
-        events = []
-        for number in range(round(_VISITS_A_DAY * random.uniform(0.85, 1.15))):
-            visitor = f"simulated-{day}-{number}"
-            arm = test.arm_of(visitor) if test else None
-            shelf_of: Callable[[str], Sequence[str]] = (
-                (lambda anchor: []) if arm is None else by_arm[arm].__getitem__
-            )
-            at = micros(start + timedelta(day + random.random()))
-            events += [
-                Event(
-                    recommender=recommender,
-                    at=at + 10_000_000 * index,
-                    visitor=visitor,
-                    kind=step.kind,
-                    item=step.item,
-                    anchor=step.anchor,
-                    position=step.position,
-                    shown=step.shown,
-                    experiment_id=test.pk if test and step.anchor else None,
-                    arm=arm if step.anchor else None,
-                )
-                for index, step in enumerate(shop.visit(shelf_of))
-            ]
+            shelves = Shelves(by_arm=[baseline, world.lists()])
+        events: list[Event] = []
+        for shopper in _shoppers(world, day, earlier):
+            arm = test.arm_of(shopper.id) if test else 0
+            at = micros(start + timedelta(day + world.random.random()))
+            for index, done in enumerate(shopper.visit(shelves, arm)):
+                if test and done.get("placement") == test.placement:
+                    done |= {"experiment_id": test.pk, "arm": arm}
+                done |= {"at": at + _BETWEEN_EVENTS * index, "visitor": shopper.id}
+                events.append(Event(recommender_id=recommender.pk, **done))
         Event.objects.bulk_create(events)
-        shop.next_day()
+        world.shop.next_day()
 
 
-def _shelves() -> Shelves:
-    stock = dict(Product.objects.values_list("sku", "stock"))
-    return {sku: [item for item, _ in recency.get_list(sku) if stock[item]][:6] for sku in stock}
+def _shoppers(world: World, day: int, earlier: list[Shopper]) -> list[Shopper]:
+    """The day's shoppers, of whom the new are added to the earlier. Customers return the most."""
+    count = round(_VISITS_A_DAY * world.random.uniform(0.85, 1.15))
+    loyalty = [5 if shopper.bought else 1 for shopper in earlier]
+    returning = world.random.choices(earlier, loyalty, k=round(count * _RETURNING)) if day else []
+    new = [Shopper(world, f"simulated-{day}-{n}") for n in range(count - len(returning))]
+    earlier += new
+    return [*dict.fromkeys(returning), *new]

@@ -1,23 +1,31 @@
 from django.core.paginator import Paginator
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404
-from django.views.decorators.cache import cache_control
+from django.shortcuts import get_object_or_404, render
+from django.views.decorators.cache import cache_control, cache_page
 
 from storefront_demo.shop.models import Category, Product
 from storefront_demo.shop.pictures import draw
 from storefront_demo.shop.views import panel
 from storefront_demo.shop.views.base import page
 
+CACHE_SECONDS = 60
 
+
+@cache_page(CACHE_SECONDS)
 def home(request: HttpRequest) -> HttpResponse:
-    products = list(Product.objects.filter(stock__gt=0)[:16])
-    return page(request, "home", featured=products[:4], products=products[4:])
+    """One copy serves everybody, so it reads no session. Its shelves are personal all the same."""
+    context = {
+        "categories": Category.objects.all(),
+        "featured": Product.objects.filter(stock__gt=0)[:4],
+        "cache_seconds": CACHE_SECONDS,
+    }
+    return render(request, "shop/home.html", context)
 
 
 def category(request: HttpRequest, pk: int) -> HttpResponse:
     chosen = get_object_or_404(Category, pk=pk)
-    return _listing(request, chosen.name, chosen.products.all())
+    return _listing(request, chosen.name, chosen.products.all(), category=chosen)
 
 
 def search(request: HttpRequest) -> HttpResponse:
@@ -27,12 +35,15 @@ def search(request: HttpRequest) -> HttpResponse:
     return _listing(request, title, Product.objects.filter(*words))
 
 
-def _listing(request: HttpRequest, title: str, products: QuerySet[Product]) -> HttpResponse:
+def _listing(
+    request: HttpRequest, title: str, products: QuerySet[Product], **context: object
+) -> HttpResponse:
     return page(
         request,
         "listing",
         title=title,
         page=Paginator(products, 24).get_page(request.GET.get("page")),
+        **context,
     )
 
 

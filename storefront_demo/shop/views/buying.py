@@ -53,7 +53,7 @@ def checkout(request: HttpRequest) -> HttpResponse:
         return redirect("shop:cart")
     request.session["order"] = form.instance.pk
     response = redirect("shop:thanks")
-    recency.record_purchase(request, bought, response=response)
+    recency.record_purchase(request, bought, order=form.instance, response=response)
     return response
 
 

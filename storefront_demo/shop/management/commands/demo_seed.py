@@ -5,6 +5,7 @@ from django.core.management import BaseCommand, CommandError, call_command
 from django.db import transaction
 
 import recency
+from recency.models import Recommender
 from storefront_demo.shop.history import simulate_history
 from storefront_demo.shop.models import Product
 from storefront_demo.shop.stock import invent_products, load_products
@@ -25,6 +26,9 @@ class Command(BaseCommand):
         self.stdout.write("Stocking the shop and learning its history. This happens once.")
         try:
             with transaction.atomic():
+                recommender = Recommender.objects.named()
+                recommender.currency = "GBP"
+                recommender.save()
                 if catalogue:
                     load_products(catalogue)
                     call_command("recency_import", events, stdout=self.stdout)
