@@ -1,5 +1,6 @@
 """System checks. A project that only uses the commands needs no product model, and gets none."""
 
+import re
 from collections.abc import Iterator
 from difflib import get_close_matches
 from typing import Any
@@ -20,6 +21,8 @@ from recency.storage.caching import is_usable
 _Messages = Iterator[CheckMessage]
 
 _NUMBERS = {"RECENCY_PROXY_COUNT": 0, "RECENCY_RETENTION_DAYS": 1, "RECENCY_SHARDS": 1}
+_ORIGIN = re.compile(r"[a-z][a-z0-9+.-]*://([a-z0-9._-]+|\[[0-9a-f:]+\])(:\d+)?")
+_USUAL_PORT = re.compile(r"http://.*:80|https://.*:443")
 _SWITCHES = {
     **dict.fromkeys(("active", "available", "enabled", "published", "public", "visible"), True),
     **dict.fromkeys(("live", "listed", "for_sale"), True),
@@ -30,7 +33,7 @@ _SWITCHES = {
 
 @register()
 def check_settings(**kwargs: Any) -> list[CheckMessage]:
-    return [*_names(), *_hooks(), *_values(), *_shelves(), *_broker()]
+    return [*_names(), *_hooks(), *_values(), *_origins(), *_shelves(), *_broker()]
 
 
 @register(Tags.caches, deploy=True)
@@ -75,6 +78,19 @@ def _values() -> _Messages:
     if token and not (isinstance(token, str) and len(token) >= 20):
         hint = "Use at least 20 random characters, as from secrets.token_urlsafe()."
         yield Error("RECENCY_API_TOKEN is too easy to guess.", hint=hint, id="recency.E003")
+
+
+def _origins() -> _Messages:
+    origins = conf.get("RECENCY_ALLOWED_ORIGINS") or ()
+    is_list = isinstance(origins, list | tuple | set | frozenset)
+    for origin in origins if is_list else [origins]:
+        if not is_list or not _ORIGIN.fullmatch(str(origin)) or _USUAL_PORT.fullmatch(origin):
+            yield Error(
+                f"RECENCY_ALLOWED_ORIGINS cannot use {origin!r}.",
+                hint='Give a list of origins as browsers send them: ["https://www.shop.example"], '
+                "in lower case, with no path, wildcard or default port.",
+                id="recency.E007",
+            )
 
 
 def _shelves() -> _Messages:

@@ -21,6 +21,7 @@ DEFAULTS: dict[str, Any] = {
     "RECENCY_CONSENT": None,
     "RECENCY_PROXY_COUNT": None,
     "RECENCY_API_TOKEN": None,
+    "RECENCY_ALLOWED_ORIGINS": (),
     "RECENCY_RETENTION_DAYS": 365,
     "RECENCY_SHARDS": 1,
 }

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from recency.views import api, browser
+from recency.views import api, browser, storefront
 
 app_name = "recency"
 
@@ -11,4 +11,18 @@ urlpatterns = [
     path("api/recommendations/", api.recommendations, name="recommendations"),
     path("api/events/", api.events, name="events"),
     path("api/health/", api.health, name="health"),
+    path("api/storefront/", storefront.storefront, name="storefront"),
+    path("api/storefront/forget/", storefront.forget, name="forget"),
+    path(
+        "api/storefront.js",
+        storefront.published,
+        {"name": "storefront.js", "content_type": "text/javascript; charset=utf-8"},
+        name="module",
+    ),
+    path(
+        "api/openapi.json",
+        storefront.published,
+        {"name": "openapi.json", "content_type": "application/json"},
+        name="openapi",
+    ),
 ]

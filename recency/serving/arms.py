@@ -9,7 +9,14 @@ from recency.serving.sources import Snapshot
 from recency.serving.tokens import Trial
 from recency.serving.visitors import TRIAL, consents, visitor_id
 
+_OUTSIDE = "recency.outside_tests"
+
 _random = Random()
+
+
+def keep_out_of_tests(request: HttpRequest) -> None:
+    """For a caller who has no id and will be given none, so that no arm could be kept."""
+    request.META[_OUTSIDE] = True
 
 
 def trial_of(
@@ -20,7 +27,7 @@ def trial_of(
         return None
     if visitor:
         return Trial(test.pk, test.baseline_share, test.arm_of(visitor))
-    if request is None or not consents(request):
+    if request is None or _OUTSIDE in request.META or not consents(request):
         return None
     if own := visitor_id(request):
         return Trial(test.pk, test.baseline_share, test.arm_of(own))

@@ -1,10 +1,11 @@
-"""The visitor's id: random, in a first-party cookie, and only with consent."""
+"""The visitor's id: random, and only with consent. A first-party cookie holds it, or a token."""
 
 import re
 import secrets
 from hashlib import blake2b
 
 from django.conf import settings
+from django.core import signing
 from django.http import HttpRequest, HttpResponseBase
 from django.utils.cache import patch_cache_control
 
@@ -15,6 +16,9 @@ from recency.serving.tokens import Trial
 COOKIE = "recency_visitor"
 PROOF_COOKIE = "recency_proof"
 """Holds the secret that the id is derived from. An id alone, from an export say, reads nothing."""
+
+SIGNED = "HTTP_RECENCY_VISITOR"
+"""The header in which a storefront on another origin sends that secret, signed."""
 
 _COOKIE_SECONDS = 365 * 24 * 3600
 _ID = re.compile(r"[0-9a-f]{32}")
@@ -33,6 +37,8 @@ def consents(request: HttpRequest) -> bool:
 
 def visitor_id(request: HttpRequest) -> str | None:
     """The id that this browser's events are stored under, if it has one."""
+    if signed := signed_visitor(request):
+        return signed
     cookie = request.COOKIES.get(COOKIE, "")
     if _ID.fullmatch(cookie):
         return cookie
@@ -40,12 +46,32 @@ def visitor_id(request: HttpRequest) -> str | None:
 
 
 def proven_id(request: HttpRequest) -> str | None:
-    """The id, if the request shows that it comes from the browser that was given it."""
+    """The id, if the request's cookies show that it comes from the browser that was given it.
+
+    A signed id does not count here, since the shop's pages do not tell caches to vary by it.
+    """
     visitor = visitor_id(request)
     if visitor is None or not visitor.startswith(_DERIVED):
         return visitor
     secret = request.META.get(_NEW_SECRET) or request.COOKIES.get(PROOF_COOKIE, "")
     return visitor if id_of(secret) == visitor else None
+
+
+def signed_visitor(request: HttpRequest) -> str | None:
+    """The id in the request's token, if it has one that we gave out."""
+    token = request.META.get(SIGNED)
+    try:
+        return id_of(_signer().unsign(token)) if token and token.isascii() else None
+    except signing.BadSignature:
+        return None
+
+
+def new_signed_id() -> str:
+    return _signer().sign(new_secret(None))
+
+
+def _signer() -> signing.Signer:
+    return signing.Signer(salt="recency.visitor")
 
 
 def identify(

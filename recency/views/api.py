@@ -1,64 +1,47 @@
-"""JSON for headless shops, and for monitoring."""
+"""JSON for a headless shop's server, and for monitoring."""
 
 from dataclasses import replace
 
 from django.http import HttpRequest, HttpResponse, JsonResponse
 
-from recency.core.values import MAX_SHELF_LENGTH
 from recency.files.keys import checked_key
 from recency.models.recommender import DEFAULT
 from recency.reports.health import health_of
-from recency.serving.kinds import KINDS
-from recency.serving.later import products_named
+from recency.serving.arms import keep_out_of_tests
 from recency.serving.pages import Page, Viewer
-from recency.serving.shelves import USUAL_COUNT, Shelf, Slot, viewer_of, wanted_of
+from recency.serving.shelves import viewer_of
 from recency.serving.sources import snapshot_of
-from recency.storage.failures import errors_logged
+from recency.serving.visitors import consents, signed_visitor, visitor_id
 from recency.tracking.batches import record_batch
 from recency.views.base import Refusal, endpoint, read_events, require_token
+from recency.views.origins import open_endpoint
+from recency.views.shelf_json import read_keys, read_wanted, shelf_json, shelf_of
 
 MAX_BATCH_BYTES = 1024 * 1024
 MAX_BATCH_EVENTS = 1000
-MAX_QUERY_KEYS = 100
 
 
-@endpoint("GET")
+@open_endpoint("GET")
 def recommendations(request: HttpRequest) -> HttpResponse:
-    count = request.GET.get("count")
-    if count is not None and count not in map(str, range(1, MAX_SHELF_LENGTH + 1)):
-        raise Refusal(400, f"count must be from 1 to {MAX_SHELF_LENGTH}")
-    within = _keys(request, "within")
-    wanted = wanted_of(
-        _keys(request, "anchor"),
-        checked_key("placement", request.GET.get("placement", "related")),
-        int(count) if count else USUAL_COUNT,
-        _name(request),
-        products_named(within) if within else None,
-        _keys(request, "exclude"),
-    )
-    page = Page(request)
-    if KINDS[page.placement(wanted).kind].needs_products and not wanted.anchors:
-        raise Refusal(400, f"give 1 to {MAX_QUERY_KEYS} anchor parameters")
-    shelf = Shelf()
-    with errors_logged("make a shelf"):
-        shelf = page.shelf(wanted, _viewer(request))
-    items = [_item(slot, shelf.currency) for slot in shelf.slots]
-    return JsonResponse({"shelf": shelf.token, "title": shelf.title, "items": items})
-
-
-def _keys(request: HttpRequest, name: str) -> list[str]:
-    keys = [checked_key(name, key) for key in request.GET.getlist(name) if key]
-    if len(keys) > MAX_QUERY_KEYS:
-        raise Refusal(400, f"give at most {MAX_QUERY_KEYS} {name} parameters")
-    return keys
+    query, page = request.GET, Page(request)
+    lists = {
+        "anchors": query.getlist("anchor"),
+        "within": query.getlist("within") if any(query.getlist("within")) else None,
+        "exclude": query.getlist("exclude"),
+    }
+    wanted = read_wanted(page, query.dict() | lists, _name(request))
+    return JsonResponse(shelf_json(shelf_of(page, wanted, _viewer(request))))
 
 
 def _viewer(request: HttpRequest) -> Viewer:
     """Anybody may name a visitor for the A/B test. Only the shop's server reads their history."""
-    history = _keys(request, "history") or None
+    history = read_keys("history", request.GET.getlist("history")) or None
     if visitor := checked_key("visitor", request.GET.get("visitor", "")):
         return replace(viewer_of(None, visitor, history), personal=_has_token(request))
-    return viewer_of(request, history=history, personal=True)
+    if not visitor_id(request):
+        keep_out_of_tests(request)
+    signed = signed_visitor(request) if consents(request) else None
+    return viewer_of(request, signed, history, personal=True)
 
 
 def _has_token(request: HttpRequest) -> bool:
@@ -67,20 +50,6 @@ def _has_token(request: HttpRequest) -> bool:
     except Refusal:
         return False
     return True
-
-
-def _item(slot: Slot, currency: str) -> dict[str, object]:
-    described = slot.description
-    return {
-        "key": slot.key,
-        "position": slot.position,
-        "name": described.name,
-        "url": getattr(slot.product, "get_absolute_url", lambda: None)(),
-        "picture": described.picture or None,
-        "price": described.price,
-        "currency": described.currency or currency or None,
-        "category": described.category or None,
-    }
 
 
 @endpoint("POST")
