@@ -16,7 +16,7 @@ with sync_playwright() as driver:
     page.click("text=Send the wave")
     page.click("text=Run now")
     page.wait_for_load_state("networkidle")
-    top, bottom = (page.locator(part).bounding_box() for part in (".recency-shelf", ".panel"))
+    top, bottom = (page.locator(part).first.bounding_box() for part in (".recency-shelf", ".panel"))
     height = bottom["y"] + bottom["height"] - top["y"] + 40
     page.screenshot(
         path=DOCS / "shelf.png", clip={"x": 0, "y": top["y"] - 20, "width": 1240, "height": height}

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from recency.models import Placement
 from tests.processes import listening, python, running, wait_for, without_our_settings
 
 
@@ -34,18 +35,34 @@ def demo(browser, tmp_path_factory):
     assert not listening(int(port))
 
 
-def own_events(demo):
+def events(demo, columns, where):
     with closing(sqlite3.connect(demo.folder / "shop.sqlite3")) as database:
-        sql = "SELECT kind, anchor, item FROM recency_event WHERE visitor NOT LIKE 'simulated-%'"
-        return sorted(database.execute(sql))
+        return sorted(database.execute(f"SELECT {columns} FROM recency_event WHERE {where}"))
+
+
+def own_events(demo):
+    """But for the impressions of other shelves than the related one."""
+    where = "visitor NOT LIKE 'simulated-%' AND placement IN ('', 'related')"
+    return events(demo, "kind, anchor, item", where)
+
+
+def names(page, title):
+    page.wait_for_selector("[data-recency-personal]", state="detached")
+    return page.get_by_role("region", name=title).locator(".name").all_inner_texts()
+
+
+def test_the_simulated_shoppers_use_every_kind_of_shelf_and_pay(demo):
+    clicked = events(demo, "DISTINCT placement", "kind = 2")
+    assert [name for (name,) in clicked] == sorted(Placement.Kind.values)
+    assert events(demo, "min(price > 0 AND order_key <> ''), max(quantity)", "kind = 4") == [(1, 4)]
 
 
 def test_a_shopper_browses_buys_and_changes_the_shelf(demo, page):
     def shelf():
-        return page.locator(".recency-slot .name").all_inner_texts()
+        return names(page, "You may also like")
 
     def see_the_shelf(events):
-        page.locator(".recency-shelf").scroll_into_view_if_needed()
+        page.locator(".recency-shelf").first.scroll_into_view_if_needed()
         wait_for(lambda: page.wait_for_timeout(20) or len(own_events(demo)) >= events)
         return page.inner_text(".product form + p").split()[-1]
 
@@ -72,6 +89,8 @@ def test_a_shopper_browses_buys_and_changes_the_shelf(demo, page):
         (5, second, ""),
     ]
     assert own_events(demo) == sorted([*on_product_pages, (3, "", second), (4, "", second)])
+    paid = events(demo, "order_key, quantity, price > 0", "kind = 4 AND order_key NOT LIKE 's%'")
+    assert paid == [("1", 1, 1)]
 
     page.goto(start)
     target = page.locator("#target option").first.inner_text()
@@ -81,6 +100,28 @@ def test_a_shopper_browses_buys_and_changes_the_shelf(demo, page):
     page.wait_for_selector("text=The run applied")
     assert shelf()[0] == target
     assert target in page.inner_text(".risen")
+
+
+def test_a_cached_home_page_follows_the_visit_until_the_visitor_is_forgotten(demo, page):
+    page.set_viewport_size({"width": 1200, "height": 400})  # A shelf that was seen would stay.
+    page.goto(demo.url)
+    strangers = names(page, "For you")
+    with page.expect_response("**/recency/shelves/"):
+        page.goto(f"{demo.url}/product/20/")
+    looked_at = page.inner_text("h1")
+    page.click("text=Add to cart")
+    page.wait_for_url("**/cart/")
+    home = page.goto(demo.url)
+    assert ("max-age" in home.headers["cache-control"], home.headers.get("vary")) == (True, None)
+    wait_for(lambda: names(page, "Recently viewed") == [looked_at], 20)
+    assert names(page, "For you") != strangers
+    assert page.inner_text("#cart-size") == "1"
+
+    page.click("text=Your visit")
+    assert looked_at in page.inner_text("#seen")
+    page.click("text=Forget me")
+    page.wait_for_selector("text=You are a stranger again")
+    assert "Nothing yet" in page.inner_text("#seen")
 
 
 def test_the_printed_login_opens_the_admin_with_its_running_test(demo, page):

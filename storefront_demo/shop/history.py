@@ -1,4 +1,4 @@
-"""Five weeks of simulated shoppers, the last four of them in an A/B test."""
+"""Ten weeks of simulated shoppers, the last nine of them with shelves and in an A/B test."""
 
 from datetime import datetime, timedelta
 from random import Random
@@ -9,10 +9,12 @@ import recency
 from recency.models import Event, Experiment, Recommender
 from storefront_demo.shop.shoppers import Shelves, Shopper, World
 
-_DAYS = 35
+_DAYS = 70
+"""Enough for the overview to compare its 30 days with the 30 before."""
+
 _DAYS_WITHOUT_SHELVES = 7
-_DAYS_BETWEEN_RUNS = 4
-_VISITS_A_DAY = 380
+_DAYS_BETWEEN_RUNS = 13
+_VISITS_A_DAY = 160
 _RETURNING = 0.2
 _BETWEEN_EVENTS = 10_000_000
 

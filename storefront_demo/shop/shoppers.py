@@ -22,7 +22,9 @@ _SCROLLS = 0.5
 """The chance of going on from one shelf of a page to the next."""
 
 _SCROLLS_PAST_RELATED = 0.15
-_BUYS_AGAIN = 0.15
+_BUYS_AGAIN = 0.25
+_ADDS_AT_THE_CART = 0.15
+"""The chance that a shopper at the cart has one more product in mind."""
 
 Done = dict[str, Any]
 """The fields of an event."""
@@ -98,15 +100,15 @@ class Shopper:
     def _arrive(self, shelves: Shelves, wanted: str, cart: list[str]) -> Iterator[Done]:
         """By the home page, by a category's, or straight from a search engine."""
         chance = self.world.random.random()
-        if self.bought and self.world.random.random() < _BUYS_AGAIN:
-            again = self.world.random.choice(self.bought[:_SLOTS])
-            yield from self._look({"buy-again": self.bought}, again)
-            yield from _into(cart, again)
-        elif chance < _BY_HOME_PAGE:
+        if chance < _BY_HOME_PAGE:
+            again = bool(self.bought) and self.world.random.random() < _BUYS_AGAIN
+            wanted = self.bought[0] if again else wanted
             for_you = shelves.related[1][self.seen[0]] if self.seen else shelves.trending
-            page = {"for-you": for_you, "recently-viewed": self.seen, "buy-again": self.bought}
+            page = {"for-you": for_you, "buy-again": self.bought, "recently-viewed": self.seen}
             page |= {"trending": shelves.trending, "new": shelves.new}
             yield from self._look(page, wanted)
+            if again:
+                yield from _into(cart, wanted)
         elif chance < _BY_HOME_PAGE + _BY_CATEGORY:
             best = shelves.best_sellers[self.world.products[wanted].category_id]
             yield from self._look({"best-sellers": best}, wanted)
@@ -119,9 +121,10 @@ class Shopper:
     def _check_out(self, shelves: Shelves | None, cart: list[str]) -> Iterator[Done]:
         random, last = self.world.random, cart[-1]
         if shelves:
-            wishes = self.world.shop.wishes(last)
-            [extra] = random.choices(list(wishes), list(wishes.values()))
-            page = {"bought-together": shelves.bought_together(last)}
+            extra, wishes = "", self.world.shop.wishes(last)
+            if random.random() < _ADDS_AT_THE_CART:
+                [extra] = random.choices(list(wishes), list(wishes.values()))
+            page = {"bought-together": shelves.bought_together(last), "buy-again": self.bought}
             yield from (looked := list(self._look(page, extra, last, cart)))
             if looked and looked[-1]["kind"] == CLICK:
                 yield from _into(cart, extra)
