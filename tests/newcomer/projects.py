@@ -48,12 +48,13 @@ def follow(page, shop, folder):
         "# settings.py": "mysite/settings.py",
         "# urls.py": "mysite/urls.py",
         "{# your product page #}": "shop/templates/shop/product_detail.html",
-        "{# templates/oscar/catalogue/detail.html #}": "templates/oscar/catalogue/detail.html",
         "timestamp,visitor,item,kind": "events.csv",
     }
     for language, first_line, text in blocks(page):
         if first_line in places:
             append(places[first_line], text)
+        elif first_line.startswith("{# templates/oscar/"):
+            append(first_line.split()[1], text)
         elif language == "console" and first_line.startswith("python"):
             for line in text.splitlines():
                 python(*shlex.split(line)[1:])

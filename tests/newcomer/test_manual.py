@@ -11,3 +11,4 @@ def test_the_oscar_page_in_a_new_oscar_project(tmp_path):
     pytest.importorskip("oscar")
     python = follow("oscar.md", "oscar_shop", tmp_path)
     assert "Ran 6 tests" in python("manage.py", "test", "shop.journeys")
+    assert "Ran 3 tests" in python("manage.py", "test", "shop.pages")
