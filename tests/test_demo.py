@@ -62,6 +62,7 @@ def test_a_shopper_browses_buys_and_changes_the_shelf(demo, page):
         return names(page, "You may also like")
 
     def see_the_shelf(events):
+        shelf()  # Waits for the visitor's own to be swapped in.
         page.locator(".recency-shelf").first.scroll_into_view_if_needed()
         wait_for(lambda: page.wait_for_timeout(20) or len(own_events(demo)) >= events)
         return page.inner_text(".product form + p").split()[-1]
