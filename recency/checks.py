@@ -84,7 +84,7 @@ def _origins() -> _Messages:
     origins = conf.get("RECENCY_ALLOWED_ORIGINS") or ()
     is_list = isinstance(origins, list | tuple | set | frozenset)
     for origin in origins if is_list else [origins]:
-        if not is_list or not _ORIGIN.fullmatch(str(origin)) or _USUAL_PORT.fullmatch(origin):
+        if not is_list or not _ORIGIN.fullmatch(str(origin)) or _USUAL_PORT.fullmatch(str(origin)):
             yield Error(
                 f"RECENCY_ALLOWED_ORIGINS cannot use {origin!r}.",
                 hint='Give a list of origins as browsers send them: ["https://www.shop.example"], '

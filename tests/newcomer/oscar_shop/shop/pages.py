@@ -48,8 +48,7 @@ class Pages(TransactionTestCase):
         self.assertEqual((title, names[-1], len(names)), ("Best-sellers", "Thing 8", 3))
 
     def test_the_product_and_the_basket_show_what_is_bought_together(self):
-        recency.record_purchase(None, [self.things[0], self.things[15]], order="1")
-        recency.run()
+        recency.bootstrap(orders=[("1", self.things[0].pk), ("1", self.things[15].pk)])
         product = shelves(self.client.get(self.things[0].get_absolute_url()).text)
         self.assertEqual(list(product), ["You may also like", "Often bought together"])
         self.assertEqual(len(set().union(*product.values())), 12)
