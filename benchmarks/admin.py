@@ -5,6 +5,7 @@ from functools import partial
 from urllib.parse import urlencode
 
 from django.contrib.auth.models import User
+from django.core.cache import cache
 from django.db import connection
 from django.test import Client
 
@@ -31,8 +32,8 @@ FROM generate_series(0, 729) day, generate_series(0, 6) n,
 INSERT INTO recency_dailysales (recommender_id, day, purchases, unpriced, revenue)
 SELECT 1, current_date - day, 3000, 0, 900000000 FROM generate_series(0, 729) day;
 INSERT INTO recency_run (recommender_id, kind, status, started_at, events_applied, clicks,
-    newcomers, weight, lists_changed, note, error)
-SELECT 1, 'run', 'done', now(), 1, 1, 0, 1, 1, '', '' FROM generate_series(1, 8760);
+    newcomers, weight, lists_changed, note, error, folded)
+SELECT 1, 'run', 'done', now(), 1, 1, 0, 1, 1, '', '', 1 FROM generate_series(1, 8760);
 """
 
 
@@ -79,16 +80,26 @@ def measure() -> None:
         f"recommender/1/decay/?{values}",
         "recommender/1/delete/",
         "anchorlist/",
+        "anchorlist/?o=name",
+        "anchorlist/?o=clicks&p=20",
         "anchorlist/?q=number+9999",
         "anchorlist/?q=nothing",
         "anchorlist/list/?anchor=500",
+        "anchorlist/list/?anchor=500&after=1&after=2&after=3",
         "rule/",
+        "rule/add/",
+        "rule/products/?term=number+99",
+        "placement/",
+        "upload/",
         "run/",
         "experiment/",
         "experiment/add/",
         f"experiment/{test.pk}/change/",
     ]:
         compare(path[:30], path)
+    cache.clear()
+    first, stock = load("recency/anchorlist/"), load("shop/product/")
+    show("anchorlist/, first in an hour", first, the_stock_product_list=stock)
     daily = seconds(lambda: measure_audience(1))
     Progress.objects.update(highlights={})
     both = seconds(lambda: refresh_highlights(1))

@@ -20,9 +20,15 @@ from recency.storage.caching import is_usable
 
 _Messages = Iterator[CheckMessage]
 
-_NUMBERS = {"RECENCY_PROXY_COUNT": 0, "RECENCY_RETENTION_DAYS": 1, "RECENCY_SHARDS": 1}
 _ORIGIN = re.compile(r"[a-z][a-z0-9+.-]*://([a-z0-9._-]+|\[[0-9a-f:]+\])(:\d+)?")
 _USUAL_PORT = re.compile(r"http://.*:80|https://.*:443")
+_NUMBERS = {
+    "RECENCY_PROXY_COUNT": 0,
+    "RECENCY_RETENTION_DAYS": 1,
+    "RECENCY_SHARDS": 1,
+    "RECENCY_UPLOAD_MEGABYTES": 1,
+}
+_MAY_BE_NONE = ("RECENCY_PROXY_COUNT", "RECENCY_RETENTION_DAYS")
 _SWITCHES = {
     **dict.fromkeys(("active", "available", "enabled", "published", "public", "visible"), True),
     **dict.fromkeys(("live", "listed", "for_sale"), True),
@@ -70,7 +76,7 @@ def _values() -> _Messages:
     for name, least in _NUMBERS.items():
         value = conf.get(name)
         if not (
-            (type(value) is int and value >= least) or (value is None and name != "RECENCY_SHARDS")
+            (type(value) is int and value >= least) or (value is None and name in _MAY_BE_NONE)
         ):
             hint = f"Give a whole number, at least {least}."
             yield Error(f"{name} is {value!r}.", hint=hint, id="recency.E002")

@@ -1,5 +1,5 @@
 """Our pages in the stock admin. Importing each module registers it."""
 
-from recency.admin import experiments, lists, overview, rules, runs, tuning
+from recency.admin import experiments, lists, overview, placements, rules, runs, tuning, uploads
 
-__all__ = ["experiments", "lists", "overview", "rules", "runs", "tuning"]
+__all__ = ["experiments", "lists", "overview", "placements", "rules", "runs", "tuning", "uploads"]

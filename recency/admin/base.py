@@ -11,6 +11,7 @@ from django.shortcuts import get_object_or_404
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, reverse
 
+from recency.core.values import MAX_KEY_LENGTH
 from recency.models import Recommender
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ else:
 
 class RecencyAdmin(_ModelAdmin):
     class Media:
-        css = {"all": ["recency/admin.css"]}
+        css = {"all": ["recency/admin.css", "recency/merchandising.css"]}
 
     def route(self, pattern: str, view: Callable[..., HttpResponse], name: str) -> URLPattern:
         return path(pattern, self.admin_site.admin_view(view), name=f"recency_{name}")
@@ -65,3 +66,8 @@ class ReadOnlyAdmin(RecencyAdmin):
 def require(allowed: bool) -> None:
     if not allowed:
         raise PermissionDenied
+
+
+def search_text(request: HttpRequest, name: str) -> str:
+    """PostgreSQL refuses a text with NUL in it."""
+    return request.GET.get(name, "").replace("\0", "").strip()[:MAX_KEY_LENGTH]

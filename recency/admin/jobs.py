@@ -7,15 +7,17 @@ from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import URLPattern
-from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 
 from recency.admin.base import RecencyAdmin, require
-from recency.core.lists.tuning import TUNING_FIELDS, Tuning
-from recency.jobs.queue.dispatch import is_stalled, request_job
+from recency.admin.tuning_form import changed_fields, describe_changes
+from recency.core.lists.tuning import Tuning
+from recency.jobs.queue.dispatch import delay_of, has_celery, request_job
 from recency.models import Job, Recommender, Run
 from recency.models.progress import SUPPLIED
 from recency.storage.commits import progress_of
+
+_BUTTONS = Job.Kind.RUN, Job.Kind.REFIT, Job.Kind.REBUILD, Job.Kind.TUNE, Job.Kind.PACE
 
 
 class JobsAdmin(RecencyAdmin):
@@ -30,7 +32,7 @@ class JobsAdmin(RecencyAdmin):
         """Starts on POST. What cannot be undone is first asked about."""
         require(self.has_change_permission(request))
         recommender = get_object_or_404(Recommender, pk=pk)
-        if kind not in Job.Kind.values or kind == Job.Kind.TRY:
+        if kind not in _BUTTONS:
             raise Http404
         warning = ""
         if kind == Job.Kind.REBUILD:
@@ -50,49 +52,38 @@ class JobsAdmin(RecencyAdmin):
 
     def job(self, request: HttpRequest, pk: int) -> HttpResponse:
         require(self.has_view_permission(request))
-        job = get_object_or_404(Job, pk=pk)
+        job = get_object_or_404(Job, pk=pk, upload=None)
+        if "cancel" in request.POST:
+            return self._cancel(request, job)
         recommender, result = job.recommender, job.result
         context: dict[str, Any] = {"run": Run.objects.filter(pk=result.get("run", 0)).first()}
         if "proposed" in result:
             proposed = copy(recommender)
-            proposed.tuning, proposed.preset = (
-                Tuning(**result["proposed"]["tuning"]),
-                result["preset"],
-            )
+            proposed.preset = result["preset"]
+            proposed.tuning = Tuning(**result["proposed"]["tuning"])
             if request.method == "POST":
                 return self._adopt(request, recommender, proposed)
             context["changes"] = changed_fields(recommender, proposed)
-            context["measures"] = [
-                (
-                    label,
-                    *(
-                        100 * n
-                        for n in (
-                            result["current"][name],
-                            result["proposed"][name],
-                            result[f"{name}_gain"],
-                            *result[f"{name}_gain_interval"],
-                        )
-                    ),
-                )
-                for name, label in (
-                    ("hit_rate", _("Next product in the first ten")),
-                    ("mrr", _("Mean reciprocal rank")),
-                )
-            ]
         response = self.page(
             request,
             "recommender/job.html",
             job,
             job=job,
             original=recommender,
-            stalled=is_stalled(job),
+            delay=delay_of(job),
+            measures=_measures(result) if "current" in result else None,
             can_change=self.has_change_permission(request),
             **context,
         )
-        if job.status in (Job.Status.WAITING, Job.Status.RUNNING):
-            response["Refresh"] = "2"
-        return response
+        return following(job, response)
+
+    def _cancel(self, request: HttpRequest, job: Job) -> HttpResponse:
+        require(self.has_change_permission(request))
+        if not Job.objects.filter(pk=job.pk, status=Job.Status.WAITING).delete()[0]:
+            messages.warning(request, _("The job had started already."))
+            return redirect(self.url("job", job.pk))
+        messages.success(request, _("The job is cancelled."))
+        return redirect(self.url("recommender_change", job.recommender_id))
 
     def _adopt(
         self, request: HttpRequest, current: Recommender, proposed: Recommender
@@ -104,24 +95,22 @@ class JobsAdmin(RecencyAdmin):
         return redirect(self.url("recommender_change", proposed.pk))
 
 
-def changed_fields(old: Recommender, new: Recommender) -> list[tuple[str, object, object]]:
-    """Each changed field's label, old value and new value."""
-    changes: list[tuple[str, object, object]] = []
-    for name in ("preset", *TUNING_FIELDS):
-        if getattr(old, name) != getattr(new, name):
-            field: Any = Recommender._meta.get_field(name)
-            words = dict(field.flatchoices)
-            if isinstance(field.default, bool):
-                words = {True: _("on"), False: _("off")}
-            before, after = (getattr(row, name) for row in (old, new))
-            label = str(capfirst(field.verbose_name))
-            changes.append(
-                (label, words.get(before) or f"{before:g}", words.get(after) or f"{after:g}")
-            )
-    return changes
+def following(job: Job, response: HttpResponse) -> HttpResponse:
+    """Has the browser load a job's page again until the job is over."""
+    if not job.is_over:
+        is_soon = has_celery() or job.status == Job.Status.RUNNING
+        response["Refresh"] = "2" if is_soon else "20"
+    return response
 
 
-def describe_changes(old: Recommender, new: Recommender) -> str:
-    return "; ".join(
-        f"{label}: {before} → {after}" for label, before, after in changed_fields(old, new)
-    )
+def _measures(result: dict[str, Any]) -> list[tuple[object, ...]]:
+    """Each measure's label, and in percent: both sides, the gain, and its interval."""
+    rows: list[tuple[object, ...]] = []
+    sides = result["current"], result.get("proposed") or result["faster"]
+    for name, label in (
+        ("hit_rate", _("The next product was in the first ten")),
+        ("mrr", _("How near the top it was (MRR)")),
+    ):
+        gain = result[f"{name}_gain"], *result[f"{name}_gain_interval"]
+        rows.append((label, *(100 * share for share in (*(side[name] for side in sides), *gain))))
+    return rows

@@ -1,26 +1,38 @@
-"""Finding a list, and its page."""
+"""One product's page: its shelf, its rules, its list and what is bought with it."""
 
-from copy import copy
+from typing import Any
 
+from django import forms
 from django.contrib import admin, messages
-from django.contrib.auth.models import AnonymousUser
 from django.core.exceptions import BadRequest
+from django.db.models import Q
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import URLPattern
 from django.utils.translation import gettext as _
 
 from recency.admin.base import ReadOnlyAdmin, require
-from recency.admin.products import find_products, names_of
-from recency.admin.rules import RuleForm
+from recency.admin.list_index import index_context
+from recency.admin.previews import Preview
+from recency.admin.products import described
+from recency.admin.reasons import Explainer
+from recency.admin.rule_form import RuleForm
+from recency.admin.rules import action_in_words, products_in_words, warn_of_no_effect
+from recency.admin.widgets import ProductSelect, ProductsSelect
 from recency.core.errors import RecencyError
-from recency.core.values import MAX_KEY_LENGTH, SHELF_LENGTH
-from recency.models import AnchorList, BaselineList, Recommender, Rule
-from recency.reports.lists import explain_list
-from recency.storage.commits import progress_of
+from recency.core.ranking.visits import LENDERS
+from recency.core.values import MAX_KEY_LENGTH
+from recency.models import AnchorList, Placement, Recommender, Rule
+from recency.reports.lists import ListReport, explain_list
+from recency.reports.rules import RuleCheck
+from recency.serving import catalogue
+from recency.serving.pages import Page
+from recency.storage.failures import errors_logged
 from recency.storage.lists import reset_list
 
-_RESULTS = 40
+_LINES = 20
+_BOUGHT_TOGETHER = 10
+_RELATED = Placement.Kind.RELATED.value
 
 
 @admin.register(AnchorList)
@@ -34,60 +46,58 @@ class ListAdmin(ReadOnlyAdmin):
     def search(self, request: HttpRequest) -> HttpResponse:
         require(self.has_view_permission(request))
         recommender = self.chosen_recommender(request)
-        text = request.GET.get("q", "").replace("\0", "").strip()[:MAX_KEY_LENGTH]
-        keys = (
-            []
-            if text
-            else [row[0] for row in progress_of(recommender.pk).highlights.get("anchors", [])]
-        )
-        for model in (AnchorList, BaselineList):
-            rows = model.objects.filter(recommender=recommender, anchor__startswith=text)
-            keys += rows.order_by("anchor").values_list("anchor", flat=True)[:_RESULTS]
-        found = find_products(self.admin_site, request, text, _RESULTS) if text else {}
-        results = list((found | names_of(keys)).items())
         return self.page(
             request,
             "anchorlist/search.html",
             _("Lists"),
             recommender=recommender,
             recommenders=Recommender.objects.all(),
-            text=text,
-            results=results[:_RESULTS],
-            more=len(results) >= _RESULTS,
+            **index_context(self.admin_site, request, recommender),
         )
 
     def detail(self, request: HttpRequest) -> HttpResponse:
         require(self.has_view_permission(request))
-        recommender, anchor = self.chosen_recommender(request), request.GET.get("anchor", "")
-        if not 0 < len(anchor) <= MAX_KEY_LENGTH or "\0" in anchor:
-            raise Http404
+        recommender = self.chosen_recommender(request)
+        anchor, *history = _keys([request.GET.get("anchor", ""), *request.GET.getlist("after")])
         if request.method == "POST":
             self._act(request, recommender, anchor)
-            return redirect(self.url("list", recommender=recommender.name, anchor=anchor))
-        shopper = copy(request)
-        shopper.user = AnonymousUser()
-        report = explain_list(recommender, anchor, shopper)
-        keys = [line.key for line in report.lines]
-        rules = [
-            *recommender.rules.filter(anchor=anchor),
-            *recommender.rules.filter(anchor="", action=Rule.Action.PIN),
-            *recommender.rules.filter(anchor="", action=Rule.Action.BLOCK, item__in=keys),
-        ]
-        names = names_of([anchor, *keys, *(rule.item for rule in rules)])
+            return redirect(f"{self.url('list')}?{request.GET.urlencode()}")
+        preview = Preview(request, recommender)
+        page, history = preview.page(), history[-LENDERS:]
+        report = explain_list(recommender, anchor, page, history)
+        lines = report.lines if "all" in request.GET else report.lines[:_LINES]
+        slots = report.shelf.slots if report.shelf is not None else []
+        together = report.stored.bought_together.entries[:_BOUGHT_TOGETHER]
+        rules = _rules_of(recommender, anchor, report)
+        keys = [anchor, *history, *dict(together), *(rule.item for rule in rules)]
+        known = described([*keys, *(line.key for line in lines), *(slot.key for slot in slots)])
+        explainer, troubles = Explainer(report, known), _troubles(page, recommender, anchor, rules)
         return self.page(
             request,
             "anchorlist/detail.html",
-            names[anchor],
+            known[anchor].name,
             recommender=recommender,
             anchor=anchor,
+            preview=preview,
             report=report,
-            lines=[(line, names[line.key]) for line in report.lines],
-            longest=max(
-                (max(one.probability, one.baseline_probability) for one in report.lines), default=1
-            ),
-            rules=[(rule, names[rule.item]) for rule in rules],
-            slots=range(1, SHELF_LENGTH + 1),
+            history=[known[key].name for key in history],
+            slots=[(slot, known[slot.key]) for slot in slots],
+            lines=[(line, known[line.key], explainer.why(line)) for line in lines],
+            longest=max((line.probability for line in lines), default=1),
+            together=[(key, known[key], 100 * share) for key, share in together],
+            rules=[
+                (rule, products_in_words(rule, known), action_in_words(rule), troubles.get(rule.pk))
+                for rule in rules
+            ],
+            places=range(1, page.snapshot(recommender.name).placements[_RELATED].count + 1),
+            pickers=self._pickers(history),
         )
+
+    def _pickers(self, history: list[str]) -> forms.Form:
+        form, url = forms.Form(initial={"after": history}), self.url("products")
+        form.fields["item"] = forms.Field(widget=ProductSelect(url), required=False)
+        form.fields["after"] = forms.Field(widget=ProductsSelect(url), required=False)
+        return form
 
     def _act(self, request: HttpRequest, recommender: Recommender, anchor: str) -> None:
         action = request.POST.get("action")
@@ -114,12 +124,36 @@ class ListAdmin(ReadOnlyAdmin):
 
     def _add_rule(self, request: HttpRequest, recommender: Recommender, anchor: str) -> None:
         values = request.POST.dict() | {"recommender": recommender.pk, "anchor": anchor}
-        form = RuleForm(values)
-        form.find_with(
-            self.admin_site, request, exact=["anchor"] + ["item"] * ("typed" not in values)
-        )
+        # As an initial value, the anchor is kept even if it is the key of no product.
+        form = RuleForm.for_request(self.admin_site, request)(values, initial={"anchor": anchor})
         if form.is_valid():
-            self.log_addition(request, form.save(), [{"added": {}}])
-            messages.success(request, _("The rule is in force."))
+            rule = form.save()
+            self.log_addition(request, rule, [{"added": {}}])
+            if not warn_of_no_effect(request, rule):
+                messages.success(request, _("The rule is in force."))
         for errors in form.errors.values():
             messages.error(request, " ".join(map(str, errors)))
+
+
+def _keys(given: list[str]) -> list[str]:
+    if not all(0 < len(key) <= MAX_KEY_LENGTH and "\0" not in key for key in given):
+        raise Http404
+    try:
+        return catalogue.canonical_keys(given)
+    except RecencyError as error:
+        raise Http404 from error
+
+
+def _rules_of(recommender: Recommender, anchor: str, report: ListReport) -> list[Rule]:
+    """The anchor's own, and those for every page that bear on this shelf."""
+    named = Q(item__in=["", *(line.key for line in report.lines)]) | Q(action=Rule.Action.PIN)
+    general = Q(anchor="", placement__in=["", _RELATED]) & named
+    rules = recommender.rules.filter(Q(anchor=anchor) | general).order_by("-anchor", "-pk")
+    return [rule for rule in rules if rule.anchor or rule.is_current]
+
+
+def _troubles(page: Page, recommender: Recommender, anchor: str, rules: list[Rule]) -> Any:
+    with errors_logged("check the rules"):
+        check = RuleCheck(page, recommender.name, rules)
+        return {rule.pk: check.trouble(rule, anchor, rule.placement or _RELATED) for rule in rules}
+    return {}

@@ -1,42 +1,56 @@
-"""Products by name, for people. Without a product model, keys stand in."""
+"""Products by name and picture, for people. Without a product model, keys stand in."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from django.contrib.admin import AdminSite
 from django.db.models import CharField, Q
 from django.http import HttpRequest
 
 from recency.serving import catalogue
+from recency.serving.catalogue import Products
+from recency.serving.descriptions import Description, describable, describe
 from recency.storage.failures import errors_logged
 
 _NAMING_FIELDS = ("name", "title")
+_PARTS = ("name", "picture")
 
 
-def names_of(keys: Iterable[str]) -> dict[str, str]:
-    names = {key: key for key in keys}
+def described(keys: Iterable[str]) -> dict[str, Description]:
+    """Names and pictures. A key stands in for a product that cannot be found."""
+    known = {key: Description(name=key) for key in keys}
     if catalogue.is_configured():
-        with errors_logged("look up products' names"):
-            found = catalogue.by_key(catalogue.all_products(), names)
-            names |= {key: str(product) for key, product in found.items() if key in names}
-    return names
+        with errors_logged("describe products"):
+            found = catalogue.by_key(describable(catalogue.all_products(), _PARTS), known)
+            known |= {key: describe(product, _PARTS) for key, product in found.items()}
+    return known
 
 
-def find_products(site: AdminSite, request: HttpRequest, text: str, limit: int) -> dict[str, str]:
-    """Keys and names: the product with this key, or else those that the shop's own admin finds."""
+def find_products(site: AdminSite, request: HttpRequest, text: str, limit: int) -> list[str]:
+    """The product with this key, and then those that the shop's own admin finds.
+
+    They are given by their own keys, so a variant is found as its product.
+    """
     if not catalogue.is_configured():
-        return {}
+        return []
+    matches = _matching(site, request, text).order_by()[:limit]
+    keys = [*catalogue.own_keys([text]).values(), *catalogue.canonical_keys(matches)]
+    return [key for key in dict.fromkeys(keys) if key][:limit]
+
+
+def naming_fields(model: Any) -> list[str]:
+    """The fields that hold a product's name; or, where none is called so, all short texts."""
+    texts = [field.name for field in model._meta.concrete_fields if isinstance(field, CharField)]
+    return [name for name in texts if name in _NAMING_FIELDS] or texts
+
+
+def _matching(site: AdminSite, request: HttpRequest, text: str) -> Products:
     products = catalogue.all_products()
-    found = list(catalogue.by_key(products, [text]).values())
     model = products.model
     if site.is_registered(model) and site.get_model_admin(model).get_search_fields(request):
-        products = site.get_model_admin(model).get_search_results(request, products, text)[0]
-    else:
-        fields = [
-            field.name for field in model._meta.concrete_fields if isinstance(field, CharField)
-        ]
-        fields = [name for name in fields if name in _NAMING_FIELDS] or fields
-        for word in text.split():
-            matches = Q(*((f"{name}__icontains", word) for name in fields), _connector=Q.OR)
-            products = products.filter(matches) if fields else products.none()
-    found += products.order_by()[:limit]
-    return {catalogue.own_key(product): str(product) for product in found}
+        return site.get_model_admin(model).get_search_results(request, products, text)[0]
+    fields = naming_fields(model)
+    for word in text.split():
+        matches = Q(*((f"{name}__icontains", word) for name in fields), _connector=Q.OR)
+        products = products.filter(matches) if fields else products.none()
+    return products

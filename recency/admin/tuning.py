@@ -3,7 +3,6 @@
 from dataclasses import asdict
 from typing import Any
 
-from django import forms
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
@@ -12,43 +11,36 @@ from django.utils.translation import gettext_lazy as _
 
 from recency.admin.base import require
 from recency.admin.decay import decay_context
-from recency.admin.jobs import JobsAdmin, describe_changes
-from recency.core.lists.tuning import FIELDS_OF_RULE, PRESETS, TUNING_FIELDS
+from recency.admin.jobs import JobsAdmin
+from recency.admin.tuning_form import TuningForm, describe_changes
+from recency.core.lists.tuning import FIELDS_OF_RULE, PRESETS
 from recency.jobs.queue.dispatch import request_job
 from recency.models import Job, Recommender
+from recency.models.ranking import BlendFit
 
-
-class TuningForm(forms.ModelForm):  # type: ignore[type-arg]
-    class Meta:
-        model = Recommender
-        fields = ["preset", *TUNING_FIELDS]
-
-    def clean(self) -> dict[str, Any] | None:
-        # The page's script fills in a preset as it is chosen. Without it, that happens here.
-        if self.changed_data == ["preset"] and "preset" in self.cleaned_data:
-            self.cleaned_data |= asdict(PRESETS[self.cleaned_data["preset"]])
-        return super().clean()
+_LATEST_JOBS = 5
 
 
 @admin.register(Recommender)
 class RecommenderAdmin(JobsAdmin):
     form = TuningForm
-    list_display = ["name", "preset", "alpha_rule", "organic"]
+    list_display = ["name", "preset", "currency"]
     fieldsets = [
-        (None, {"fields": ["name", "preset"]}),
+        (None, {"fields": ["name", "currency", "preset"]}),
         (
-            _("How fast lists change"),
-            {"fields": ["alpha_rule", "alpha", "half_life_clicks", "period_days", "memory"]},
+            _("How quickly shelves forget"),
+            {"fields": ["period_days", "memory", "half_life_clicks", "alpha", "alpha_rule"]},
         ),
         (
-            _("What enters and leaves"),
-            {"fields": ["organic", "insertion", "epsilon", "exploration"]},
+            _("What shelves learn from"),
+            {
+                "fields": [
+                    "organic", "weigh_purchases", "spread", "spread_related_only", "spread_strength"
+                ]
+            },
         ),
-        (
-            _("The paper's enhancements"),
-            {"fields": ["spread", "spread_related_only", "spread_strength", "weigh_purchases"]},
-        ),
-    ]
+        (_("How products come and go"), {"fields": ["exploration", "insertion", "epsilon"]}),
+    ]  # fmt: skip
 
     class Media:
         js = ["recency/tuning.js"]
@@ -83,7 +75,11 @@ class RecommenderAdmin(JobsAdmin):
         presets = {name: asdict(tuning) for name, tuning in PRESETS.items()}
         context["tuning_data"] = {"presets": presets, "fieldsOfRule": FIELDS_OF_RULE}
         if saved := kwargs.get("obj"):
-            context |= decay_context(Recommender.objects.get(pk=saved.pk))
+            saved = Recommender.objects.get(pk=saved.pk)  # The form's own may hold bad values.
+            context |= decay_context(saved) | {"blends": saved.tuning.adaptive}
+            context["fit"] = BlendFit.objects.defer("weights").filter(pk=saved.pk).first()
+            jobs = Job.objects.filter(recommender=saved, upload=None)
+            context["jobs"] = jobs.order_by("-pk")[:_LATEST_JOBS]
         return super().render_change_form(request, context, *args, **kwargs)
 
     def decay(self, request: HttpRequest, pk: int) -> HttpResponse:

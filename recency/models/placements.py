@@ -68,7 +68,11 @@ class Placement(models.Model):
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def is_built_in(self) -> bool:
+        return self.name in self.Kind.values
+
     def clean(self) -> None:
-        if self.name in self.Kind.values and self.kind != self.name:
+        if self.is_built_in and self.kind != self.name:
             message = _("A placement that is named after a kind must be of that kind.")
             raise ValidationError({"kind": message})

@@ -2,6 +2,9 @@
 
 from django.core.exceptions import ValidationError
 from django.db import models
+from django.utils import timezone
+from django.utils.formats import number_format
+from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 
 from recency.models.fields import KeyField
@@ -41,16 +44,36 @@ class Rule(models.Model):
         verbose_name_plural = _("rules")
 
     def __str__(self) -> str:
-        return f"{self.get_action_display()} {self.item}"
+        return f"{self.get_action_display()} {self.in_words(self.item)}"
+
+    def in_words(self, product: str) -> str:
+        """The products that the rule is about, with ``product`` as the name of its own."""
+        parts = [product, self.category and _("category “%s”") % self.category]
+        if self.least_price is not None:
+            parts.append(_("price from %s") % number_format(self.least_price, 2))
+        if self.greatest_price is not None:
+            parts.append(_("price up to %s") % number_format(self.greatest_price, 2))
+        words = ", ".join(filter(None, parts))
+        return words if product else str(capfirst(words))
+
+    @property
+    def is_current(self) -> bool:
+        now = timezone.now()
+        return (self.starts_at or now) <= now and (self.ends_at is None or now < self.ends_at)
 
     def clean(self) -> None:
         problems = {}
         if self.action != self.Action.PIN:
             self.slot = None
-        elif not self.slot:
-            problems["slot"] = _("A pin needs a slot, counted from 1.")
-        by_price = self.least_price is not None or self.greatest_price is not None
-        if not self.item and (self.action == self.Action.PIN or not (self.category or by_price)):
+        else:
+            self.category, self.least_price, self.greatest_price = "", None, None
+            if not self.slot:
+                problems["slot"] = _("A pin needs a slot, counted from 1.")
+        least, greatest = self.least_price, self.greatest_price
+        by_price = least is not None or greatest is not None
+        if least is not None and greatest is not None and greatest < least:
+            problems["greatest_price"] = _("This must not be below the price from.")
+        if not (self.item or self.category or by_price):
             problems["item"] = _("Name a product or, to block or favour, a category or a price.")
         if self.item and self.item == self.anchor:
             problems["item"] = _("A product never shows on its own shelf.")

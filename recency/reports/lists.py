@@ -2,19 +2,29 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from django.http import HttpRequest
+import numpy as np
 
 from recency.core.lists.packing import DamagedListError, unpack
 from recency.core.ranking.blend import as_list
 from recency.core.ranking.explaining import effects
-from recency.core.ranking.signals import SIGNALS, candidates_of
-from recency.core.values import Entries
+from recency.core.ranking.signals import (
+    FAST_TREND,
+    PLAIN_SUM,
+    SIGNALS,
+    SLOW_TREND,
+    candidates_of,
+    plain_sum,
+)
+from recency.core.ranking.visits import lenders_of
+from recency.core.ranking.weights import Weights, inputs_of, scores_of
+from recency.core.values import Entries, Floats
 from recency.models import AnchorList, Recommender, Rule, Run
 from recency.serving import catalogue
 from recency.serving.blending import Blended
+from recency.serving.catalogue import Products
 from recency.serving.descriptions import describable
 from recency.serving.pages import Page, Viewer, Wanted
 from recency.serving.shelves import Shelf
@@ -25,10 +35,12 @@ from recency.storage.lists import NO_LIST, StoredLists, read_lists
 
 class Reason(NamedTuple):
     signal: str
-    """A name from ``core.ranking.signals``."""
+    """A name from ``core.ranking.signals``, or ``trends`` for its two trends together."""
     value: float
     factor: float
     """By how much it multiplies the product's odds."""
+    slow_value: float = 0
+    """For ``trends``, whose ``value`` is the fast one's."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,16 +48,18 @@ class Line:
     key: str
     rank: int
     probability: float
-    baseline_rank: int | None
-    baseline_probability: float
     rise: int | None
     """Places gained when the list last changed; None for a product that entered then."""
     origin: str
     """As ``Slot.source``."""
     reasons: list[Reason]
-    """The strongest first. The paper's rules have none, as they blend nothing."""
+    """The paper's rules have none, as they blend nothing."""
     state: str
     """``pinned``, ``blocked``, ``hidden``, or empty."""
+
+    @property
+    def percent(self) -> float:
+        return 100 * self.probability
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,13 +70,21 @@ class ListReport:
     """The one that last changed the list."""
     shelf: Shelf | None
     """None in a project that has no shelves."""
+    lenders: list[tuple[str, StoredLists]]
+    """The history's products whose lists count, the latest first."""
+
+
+class Unplaced(Page):
+    """A page of no site in particular, on which the shop hides nothing."""
+
+    def products(self, within: Products | None) -> Products:
+        return catalogue.all_products()
 
 
 def explain_list(
-    recommender: Recommender, anchor: str, shopper: HttpRequest, history: Sequence[str] = ()
+    recommender: Recommender, anchor: str, page: Page, history: Sequence[str] = ()
 ) -> ListReport:
     """``history`` is what a shopper has seen before the anchor, oldest first."""
-    page = Page(shopper)
     snapshot = page.snapshot(recommender.name)
     stored = read_lists(recommender.pk, [anchor])[1][anchor]
     row = AnchorList.objects.filter(recommender=recommender, anchor=anchor).first()
@@ -72,7 +94,6 @@ def explain_list(
     blended = Blended(snapshot, [anchor], Seen.of_views(history))
     served = _served(blended, stored)
     before = _ranks(_served(blended, stored._replace(learned=earlier)))
-    baseline, baseline_ranks = dict(stored.baseline.entries), _ranks(stored.baseline.entries)
     reasons = _reasons(blended) if snapshot.tuning.adaptive else {}
 
     shelf, states = None, {}
@@ -80,14 +101,16 @@ def explain_list(
         with errors_logged("preview a shelf"):
             wanted = Wanted(anchors={anchor: anchor}, recommender=recommender.name)
             shelf = page.shelf(wanted, Viewer(history=history), for_shoppers=False)
+            if isinstance(page, Unplaced):  # What fills up a shelf may be another site's.
+                own = {item for item, _ in served}
+                slots = [one for one in shelf.slots if one.key in own or one.source == "pinned"]
+                shelf = replace(shelf, slots=slots)
             states = _states(page, wanted, shelf, [item for item, _ in served])
     lines = [
         Line(
             key=key,
             rank=rank,
             probability=probability,
-            baseline_rank=baseline_ranks.get(key),
-            baseline_probability=baseline.get(key, 0),
             rise=before[key] - rank if key in before else None,
             origin=blended.source_of(key),
             reasons=reasons.get(key, []),
@@ -96,7 +119,9 @@ def explain_list(
         for rank, (key, probability) in enumerate(served, 1)
     ]
     run = Run.objects.filter(pk=row.run_id).first() if row and row.run_id else None
-    return ListReport(stored=stored, lines=lines, run=run, shelf=shelf)
+    lent = zip(blended.ranker.keys.decode(lenders_of(blended.visit)), blended.kept, strict=True)
+    lenders = [(key, kept.stored) for key, kept in lent][1:]
+    return ListReport(stored=stored, lines=lines, run=run, shelf=shelf, lenders=lenders)
 
 
 def _served(blended: Blended, stored: StoredLists) -> Entries:
@@ -111,14 +136,30 @@ def _reasons(blended: Blended) -> dict[str, list[Reason]]:
     ranker, lists = blended.ranker, blended.lists
     weights, popular, *_, most = ranker.blend
     items, signals = candidates_of(blended.visit, lists, popular, most, ranker.scratch())
-    rows = zip(signals.tolist(), effects(signals, weights).tolist(), strict=True)
-    return {
-        key: sorted(
-            (reason for reason in map(Reason, SIGNALS, *row) if reason.value),
-            key=lambda reason: -reason.factor,
-        )
-        for key, row in zip(ranker.keys.decode(items), rows, strict=True)
-    }
+    if not len(items):
+        return {}
+    factors, popularity = effects(signals, weights), _effect_of_trends(signals, weights)
+    reasons = {}
+    for row, key in enumerate(ranker.keys.decode(items)):
+        values = signals[row].tolist()
+        own = map(Reason, SIGNALS, values, factors[row].tolist())
+        reasons[key] = [one for one in own if one.value and not one.signal.endswith("_trend")]
+        if values[SLOW_TREND]:
+            trends = Reason("trends", values[FAST_TREND], popularity[row], values[SLOW_TREND])
+            reasons[key].append(trends)
+    return reasons
+
+
+def _effect_of_trends(signals: Floats, weights: Weights) -> list[float]:
+    """Against the median candidate's, as hardly any product has no views at all.
+
+    The weights read one trend against the other, so that neither means much alone.
+    """
+    usual, trends = signals.copy(), [FAST_TREND, SLOW_TREND]
+    usual[:, trends] = np.median(signals[:, trends], axis=0)
+    usual[:, PLAIN_SUM] = np.maximum(plain_sum(usual), 0)
+    gains = scores_of(inputs_of(signals), weights) - scores_of(inputs_of(usual), weights)
+    return list(map(float, np.exp(gains)))
 
 
 def _states(page: Page, wanted: Wanted, shelf: Shelf, keys: list[str]) -> dict[str, str]:

@@ -1,10 +1,12 @@
 import pytest
+from django.contrib.auth.models import Permission
 
 import recency
 from recency.core import clock
 from recency.models import Event, Experiment, Rule
 from tests.making import browsing, log
 
+ADMIN = "/admin/recency/"
 MARKUP = "<img src=x onerror=alert(1)>"
 
 
@@ -23,3 +25,16 @@ def busy_shop(products, recommender):
     recency.bootstrap()
     recency.run()
     return recommender
+
+
+@pytest.fixture
+def clerk(client, django_user_model):
+    """Gives a client of a staff member who has just the named permissions."""
+    user = django_user_model.objects.create_user("clerk", is_staff=True)
+    client.force_login(user)
+
+    def permitted(*names):
+        user.user_permissions.set(Permission.objects.filter(codename__in=names))
+        return client
+
+    return permitted

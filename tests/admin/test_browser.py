@@ -14,6 +14,12 @@ def admin(page, live_server, busy_shop, admin_client):
     return page
 
 
+def pick(page, field, typed, name):
+    page.click(f"#id_{field} + .select2")
+    page.keyboard.type(typed)
+    page.click(f".select2-results li:only-child:has-text('{name}')")
+
+
 def test_the_tuning_form_follows_what_is_typed(admin):
     admin.click("#content >> text=Recommenders")
     admin.click("#result_list >> text=default")
@@ -37,7 +43,7 @@ def test_finding_a_list_and_pinning_a_product(admin):
     admin.keyboard.press("Enter")
     admin.wait_for_url("**q=onerror")
     admin.get_by_role("link", name=MARKUP).click()
-    admin.fill("input[type=text][name=item]", "Product 17")
+    pick(admin, "item", "duct 17", "Product 17")
     admin.get_by_role("button", name="Pin", exact=True).click()
     admin.wait_for_selector(".recency-slot:first-child:has-text('Product 17'):has-text('Pinned')")
     admin.get_by_role("button", name="Remove").click()
@@ -48,4 +54,25 @@ def test_finding_a_list_and_pinning_a_product(admin):
 def test_without_celery_a_button_says_so(admin):
     admin.click("#content >> text=Overview")
     admin.click("text=Run now")
-    assert "no Celery broker" in admin.inner_text("[role=alert]")
+    assert "next scheduled run" in admin.inner_text("[role=status]")
+
+
+def test_a_history_keeps_the_order_that_it_was_chosen_in(admin):
+    admin.goto(f"{admin.url}anchorlist/list/?anchor=1")
+    pick(admin, "after", "duct 19", "Product 19")
+    pick(admin, "after", "onerror", "<img src=x")
+    pick(admin, "after", "duct 17", "Product 17")
+    assert not admin.query_selector("img[src=x]")
+    admin.get_by_role("button", name="Preview").click()
+    admin.wait_for_url("**after=19&after=2&after=17")
+
+
+def test_the_rule_form_shows_what_its_action_needs(admin):
+    admin.goto(f"{admin.url}rule/add/")
+    assert (admin.is_visible("#id_slot"), admin.is_visible("#id_category")) == (True, False)
+    admin.check("[value=favour]")
+    admin.fill("#id_category", "a")
+    pick(admin, "anchor", "duct 17", "Product 17")
+    admin.click("[name=_save]")
+    admin.wait_for_selector("#result_list:has-text('Category “a”')")
+    assert Rule.objects.get(action="favour").anchor == "17"

@@ -1,25 +1,30 @@
+import re
 from dataclasses import asdict
 from datetime import timedelta
 
 import pytest
 from django.contrib.admin.models import LogEntry
-from django.contrib.auth.models import Permission
+from django.core.files.base import ContentFile
 from django.utils import timezone
 
 import recency
 from recency.core.lists.tuning import PRESETS
+from recency.jobs.queue.uploads import keep_upload, request_preview
 from recency.jobs.queue.worker import perform
-from recency.models import AnchorList, ArmTotal, Experiment, Job, Recommender, Rule, Run
-from tests.admin.conftest import MARKUP
+from recency.models import AnchorList, ArmTotal, Experiment, Job, Placement, Recommender, Rule, Run
+from recency.models.ranking import BlendFit
+from tests.admin.conftest import ADMIN, MARKUP
 from tests.shop.models import Product
 
-ADMIN = "/admin/recency/"
 LIST = f"{ADMIN}anchorlist/list/?anchor=1"
 
 
 def pages(recommender):
     """By the permission that each needs."""
     job = Job.objects.create(recommender=recommender, kind="run")
+    placement = Placement.objects.create(recommender=recommender, name="own", title=MARKUP)
+    upload = keep_upload(recommender, ContentFile(f"{MARKUP},b\n1,2".encode(), MARKUP))
+    request_preview(upload)
     own = f"recommender/{recommender.pk}"
     return {
         "view_overview": ["overview/", "overview/?days=365"],
@@ -30,16 +35,22 @@ def pages(recommender):
             f"{own}/decay/?alpha=x",
             f"recommender/job/{job.pk}/",
         ],
-        "change_recommender": [f"{own}/start/rebuild/"],
+        "change_recommender": [f"{own}/start/rebuild/", f"{own}/start/pace/"],
         "delete_recommender": [f"{own}/delete/"],
         "view_anchorlist": [
             "anchorlist/",
             "anchorlist/?q=img",
+            "anchorlist/?o=-name&p=99",
+            "anchorlist/?o=clicks&p=x&q=%00",
             "anchorlist/list/?anchor=1",
+            f"anchorlist/list/?anchor=1&after=2&after={MARKUP}&all=1",
             f"anchorlist/list/?anchor={MARKUP}",
         ],
         "view_rule": ["rule/", "rule/?q=product", f"rule/{Rule.objects.get().pk}/change/"],
-        "add_rule": ["rule/add/"],
+        "add_rule": ["rule/add/", "rule/add/?anchor=2&item=%00", "rule/products/?term=%0017"],
+        "view_placement": ["placement/", f"placement/{placement.pk}/change/"],
+        "add_placement": ["placement/add/"],
+        "add_upload": ["upload/", f"upload/{upload.pk}/"],
         "view_run": ["run/", f"run/{Run.objects.first().pk}/change/"],
         "view_experiment": ["experiment/", f"experiment/{Experiment.objects.get().pk}/change/"],
         "add_experiment": ["experiment/add/"],
@@ -49,18 +60,6 @@ def pages(recommender):
 def form_of(recommender, **changes):
     values = asdict(recommender.tuning) | {"preset": recommender.preset} | changes
     return {name: value for name, value in values.items() if value is not False}
-
-
-@pytest.fixture
-def clerk(client, django_user_model):
-    user = django_user_model.objects.create_user("clerk", is_staff=True)
-    client.force_login(user)
-
-    def permitted(*names):
-        user.user_permissions.set(Permission.objects.filter(codename__in=names))
-        return client
-
-    return permitted
 
 
 def test_each_page_needs_its_permission_and_shows_markup_as_text(busy_shop, clerk):
@@ -75,9 +74,12 @@ def test_each_page_needs_its_permission_and_shows_markup_as_text(busy_shop, cler
 
 def test_looking_allows_no_changes(busy_shop, clerk):
     client = clerk("view_anchorlist", "view_recommender")
+    job = Job.objects.create(recommender=busy_shop, kind="run")
     for path, data in [
         (LIST, {"action": "reset"}),
         (LIST, {"action": "block", "item": "3"}),
+        (LIST, {"action": "favour", "item": "3"}),
+        (f"{ADMIN}recommender/job/{job.pk}/", {"cancel": ""}),
         (LIST, {"action": "remove", "rule": Rule.objects.get().pk}),
         (f"{ADMIN}recommender/{busy_shop.pk}/start/run/", {}),
         (f"{ADMIN}recommender/{busy_shop.pk}/change/", form_of(busy_shop, _try=1)),
@@ -104,7 +106,7 @@ def test_tuning_is_validated_and_its_history_has_both_values(recommender, admin_
     assert "would freeze" in admin_client.post(path, form_of(recommender, epsilon=0.01)).text
     admin_client.post(path, form_of(recommender, memory=200, organic=False))
     assert LogEntry.objects.get().change_message == (
-        "Memory in clicks: 300 → 200; Learn from all browsing: on → off"
+        "Clicks that a list remembers: 300 → 200; Learn from all browsing: on → off"
     )
     admin_client.post(path, form_of(Recommender.objects.get(), preset="paper"))
     assert Recommender.objects.get().tuning == PRESETS["paper"]
@@ -116,35 +118,30 @@ def test_a_setting_is_tried_unsaved_and_can_then_be_taken(busy_shop, admin_clien
         path, form_of(busy_shop, alpha_rule="fixed", memory=5, epsilon=0.1, _try=1)
     ).url
     perform(Job.objects.get().pk)
-    assert "surely worse" in admin_client.get(job_page).text
+    page = admin_client.get(job_page).text
+    assert "surely worse" in page
+    assert re.findall(r'class="button default"[^>]*>([^<]+)', page) == ["Keep the current setting"]
     assert Recommender.objects.get().memory == 300
     admin_client.post(job_page)
     assert Recommender.objects.get().memory == 5
 
 
-@pytest.mark.parametrize(
-    ("kind", "text"),
-    [("run", "Done"), ("refit", "Done"), ("rebuild", "Done"), ("tune", "surely better")],
-)
-def test_jobs_show_progress_and_then_their_result(busy_shop, admin_client, kind, text):
-    job_page = admin_client.post(
-        f"{ADMIN}recommender/{busy_shop.pk}/start/{kind}/", {"confirmed": ""}
-    ).url
-    assert "Waiting for a worker" in admin_client.get(job_page).text
-    Job.objects.update(heard_at=timezone.now() - timedelta(minutes=1))
-    assert "No worker has taken" in admin_client.get(job_page).text
-    runs = Run.objects.count()
-    for _ in range(2):
-        perform(Job.objects.get().pk)
-    assert text in admin_client.get(job_page).text
-    assert Run.objects.count() == runs + (kind != "tune")
+def test_the_currency_is_a_code(recommender, admin_client):
+    path = f"{ADMIN}recommender/{recommender.pk}/change/"
+    assert "three letters" in admin_client.post(path, form_of(recommender, currency="€")).text
+    admin_client.post(path, form_of(recommender, currency="eur", preset="paper"))
+    recommender.refresh_from_db()
+    assert (recommender.currency, recommender.tuning) == ("EUR", PRESETS["paper"])
 
 
-@pytest.mark.logs_errors
-def test_a_job_that_fails_says_why(recommender, admin_client):
-    job_page = admin_client.post(f"{ADMIN}recommender/{recommender.pk}/start/tune/").url
-    perform(Job.objects.get().pk)
-    assert "too short to replay" in admin_client.get(job_page).text
+def test_the_tuning_page_says_which_weights_the_blend_has(recommender, admin_client):
+    path, now = f"{ADMIN}recommender/{recommender.pk}/change/", timezone.now()
+    fit = BlendFit.objects.create(recommender=recommender, checked_at=now, note="Too few moves.")
+    page = admin_client.get(path).text
+    assert "Starting weights" in page
+    assert fit.note in page
+    BlendFit.objects.update(adopted_at=now)
+    assert "Fitted to your shop" in admin_client.get(path).text
 
 
 def test_a_lists_page_explains_and_acts(busy_shop, admin_client, settings):

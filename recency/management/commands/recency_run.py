@@ -1,6 +1,7 @@
 from argparse import ArgumentParser
 from typing import Any
 
+from recency.jobs.queue.waiting import take_up_waiting_jobs
 from recency.jobs.run.rebuild import rebuild
 from recency.jobs.run.run import run
 from recency.jobs.run.turns import turn_to_run
@@ -18,6 +19,7 @@ class Command(RecencyCommand):
         )
 
     def handle(self, *args: Any, **options: Any) -> None:
+        self.note(*take_up_waiting_jobs(options["recommender"]))
         with turn_to_run(options["recommender"]) as free:
             if free or options["rebuild"]:
                 self._run(options)

@@ -1,0 +1,91 @@
+from datetime import timedelta
+
+import pytest
+
+import recency
+from recency.admin import list_index
+from recency.core.lists.packing import PackedList, pack
+from recency.models import AnchorList, DailyItem, OrderList, Recommender
+from recency.reports.highlights import today
+from tests.admin.conftest import ADMIN
+from tests.making import ranked
+from tests.shop.models import Product
+
+LIST = f"{ADMIN}anchorlist/list/?anchor=1"
+
+
+def keys_on(client, query):
+    return [key for key, *_ in client.get(f"{ADMIN}anchorlist/?{query}").context["rows"]]
+
+
+def test_lists_are_sorted_and_paged_with_each_product_once(
+    products, recommender, admin_client, monkeypatch
+):
+    monkeypatch.setattr(list_index, "_A_PAGE", 8)
+    for item, ago, seen, clicks in [(5, 0, 9, 1), (5, 6, 9, 0), (17, 1, 10, 4), (3, 7, 99, 9)]:
+        day = today() - timedelta(ago)
+        DailyItem.objects.create(
+            recommender=recommender, day=day, item=item, impressions=seen, clicks=clicks
+        )
+    keys = [key for page in (1, 2, 3) for key in keys_on(admin_client, f"p={page}")]
+    assert keys[:4] == ["5", "17", "1", "10"]
+    assert sorted(map(int, keys)) == list(products)
+    assert keys_on(admin_client, "o=clicks")[:2] == ["17", "5"]
+    assert keys_on(admin_client, "o=-name")[0] == "9"
+    assert keys_on(admin_client, "q=duct+7") == ["17", "7"]
+    assert admin_client.get(f"{ADMIN}anchorlist/").context["rows"][0][2][:2] == (18, 1)
+
+
+def test_without_products_the_lists_are_listed(recommender, admin_client, settings):
+    settings.RECENCY_PRODUCT_MODEL = None
+    recency.bootstrap(scores={"b": ranked("a"), "a": ranked("b")})
+    assert keys_on(admin_client, "") == ["a", "b"]
+    assert keys_on(admin_client, "q=b") == ["b"]
+
+
+@pytest.mark.parametrize("preset", ["adaptive", "paper"])
+def test_why_gives_the_lists_own_figures(busy_shop, admin_client, preset):
+    recency.configure(preset=preset)
+    key, share = AnchorList.objects.get(anchor="1").entries[0]
+    response = admin_client.get(f"{LIST}&all=1")
+    reasons = {line.key: whys for line, _, whys in response.context["lines"]}
+    expected = f"No. 1 with shoppers of this product: {100 * share:.1f}%"
+    assert expected in [why.text for why in reasons[key]]
+    assert "Clicks" not in response.text
+
+
+def test_a_history_gives_the_shelf_that_such_a_shopper_gets(busy_shop, admin_client):
+    history = ["3", "6", "9", "12", "15"]
+    response = admin_client.get(LIST + "".join(f"&after={key}" for key in history))
+    shown = [slot.key for slot, _ in response.context["slots"]]
+    assert shown == [slot.key for slot in recency.recommend(1, history=history).slots]
+    assert shown != [slot.key for slot in recency.recommend(1).slots]
+    assert "in the list of Product 15, which this shopper saw" in response.text
+
+
+def test_what_is_bought_together_is_shown(products, recommender, admin_client):
+    packed = pack(PackedList.of([("7", 0.75), ("4", 0.25)]))
+    OrderList.objects.create(recommender=recommender, anchor="1", packed=packed)
+    together = admin_client.get(LIST).context["together"]
+    assert [(one.name, share) for _, one, share in together] == [
+        ("Product 7", 75),
+        ("Product 4", 25),
+    ]
+
+
+def test_another_sites_shelf_is_not_filled_with_this_sites_products(
+    products, admin_client, settings
+):
+    settings.ALLOWED_HOSTS = ["testserver", "b.example"]
+    settings.RECENCY_VISIBLE_PRODUCTS = lambda request: Product.objects.filter(
+        category="b" if request.get_host() == "b.example" else "a"
+    )
+    Recommender.objects.create(name="b")
+    recency.bootstrap(scores={"1": ranked(3, 5)}, recommender="b")
+
+    def shelf(query=""):
+        slots = admin_client.get(f"{LIST}&recommender=b{query}").context["slots"]
+        return "".join(slot.product.category for slot, _ in slots)
+
+    assert shelf() == shelf("&site=unknown.example") == "bb"
+    assert shelf("&site=b.example") == shelf() == "bbbbbb"

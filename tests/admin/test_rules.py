@@ -1,0 +1,106 @@
+from datetime import timedelta
+
+import pytest
+from django.utils import timezone
+
+import recency
+from recency.models import Placement, Recommender, Rule
+from tests.admin.conftest import ADMIN
+from tests.making import ranked
+from tests.shop.models import Product
+
+
+def add_rule(client, recommender, **values):
+    return client.post(f"{ADMIN}rule/add/", {"recommender": recommender.pk, **values}, follow=True)
+
+
+def pin(item, slot=1, **more):
+    return {"action": "pin", "item": item, "slot": slot, **more}
+
+
+@pytest.fixture
+def shop(products, recommender, settings):
+    """Product 9 is sold out."""
+    settings.RECENCY_VISIBLE_PRODUCTS = "tests.shop.hooks.in_stock"
+    Product.objects.filter(pk=9).update(in_stock=False)
+    recency.bootstrap(scores={"1": ranked(*range(2, 12))})
+    return recommender
+
+
+@pytest.mark.parametrize(
+    ("rules", "reason"),
+    [
+        ([pin("15")], ""),
+        ([pin("9")], "sold out"),
+        ([pin("99")], "no product with the key 99"),
+        ([pin("15", 7)], "ends at slot 6"),
+        ([pin("15"), pin("16")], "holds this slot: Product 16"),
+        ([pin("15"), pin("9")], ""),
+        ([pin("15"), pin("15", 2)], "pins this product already"),
+        ([pin("15", anchor="1"), pin("16")], ""),
+        ([pin("15"), {"action": "block", "category": "B"}], "a block always wins"),
+        ([pin("15", placement="gone")], "no placement named"),
+        ([pin("15", ends_at=timezone.now() - timedelta(1))], "has ended"),
+        ([pin("15", starts_at=timezone.now() + timedelta(1))], "not started"),
+    ],
+)
+def test_a_pin_is_said_to_have_no_effect_just_when_the_shelf_ignores_it(
+    shop, admin_client, rules, reason
+):
+    first, *_ = [Rule.objects.create(recommender=shop, **values) for values in rules]
+    listed = admin_client.get(f"{ADMIN}rule/").context["cl"].result_list
+    trouble = next(rule.trouble for rule in listed if rule == first)
+    assert reason in trouble
+    pins = {(s.key, s.position) for s in recency.recommend(1).slots if s.source == "pinned"}
+    assert (not trouble) == (not reason) == ((first.item, first.slot) in pins)
+
+
+@pytest.mark.parametrize(
+    ("values", "text"),
+    [
+        ({"action": "favour", "category": "A"}, "In force"),
+        ({"action": "favour", "category": "Teapots"}, "no category named"),
+        ({"action": "block", "item": "2", "category": "b"}, "not of this category"),
+        ({"action": "block", "least_price": 5}, "cannot read your products"),
+        ({"action": "block", "least_price": 5, "greatest_price": 4}, "must not be below"),
+        ({"action": "block"}, "Name a product"),
+    ],
+)
+def test_rules_by_description(shop, admin_client, values, text):
+    assert text in add_rule(admin_client, shop, **values).text
+
+
+def test_a_lists_page_warns_of_a_pin_without_effect(shop, admin_client):
+    def pinned(item):
+        path = f"{ADMIN}anchorlist/list/?anchor=1"
+        response = admin_client.post(path, pin(item), follow=True)
+        return " ".join(map(str, response.context["messages"]))
+
+    assert pinned("15") == "The rule is in force."
+    assert "The pin of Product 15 has no effect" in pinned("16")
+    assert "in force" not in pinned("9")
+
+
+def test_a_date_alone_covers_its_whole_day(shop, admin_client):
+    add_rule(admin_client, shop, **pin("2"), starts_at_0="2031-05-01", ends_at_0="2031-05-01")
+    rule = Rule.objects.get()
+    assert f"{rule.starts_at:%d %X} {rule.ends_at:%d %X}" == "01 00:00:00 01 23:59:59"
+
+
+def test_a_variants_key_becomes_its_products(garments, recommender, admin_client):
+    add_rule(admin_client, recommender, action="block", item="L-2", anchor="S-3")
+    assert list(Rule.objects.values_list("item", "anchor")) == [("2", "3")]
+    assert admin_client.get(f"{ADMIN}anchorlist/list/?anchor=S-3").context["anchor"] == "3"
+
+
+def test_the_search_gives_names_and_pictures(garments, admin_client):
+    garments[2].photos.create(file="top.jpg")
+    for term in ("top 2", "L-2"):
+        found = admin_client.get(f"{ADMIN}rule/products/", {"term": term}).json()["results"]
+        assert found == [{"id": "2", "text": "Top 2", "picture": "/media/top.jpg"}]
+
+
+def test_a_rule_cannot_name_another_recommenders_placement(shop, admin_client):
+    Placement.objects.create(recommender=Recommender.objects.create(name="other"), name="theirs")
+    response = add_rule(admin_client, shop, **pin("2", placement="theirs"))
+    assert "belongs to another recommender" in response.text

@@ -1,0 +1,101 @@
+import gzip
+from datetime import timedelta
+
+import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.utils import timezone
+
+from recency.checks import check_settings
+from recency.jobs.queue import uploads
+from recency.models import Event, Job
+from recency.models.jobs import Upload, UploadPiece
+from tests.admin.conftest import ADMIN
+from tests.making import command, logged
+
+EXPORT = b"timestamp,visitor,item,kind\n" + b"".join(
+    b"2024-03-01T10:0%d:00Z,ann,%d,view\n" % (n, item) for n, item in enumerate((1, 2, 99))
+)
+
+
+@pytest.fixture
+def uploader(clerk, products):
+    return clerk("add_upload")
+
+
+def upload(client, content, name="export.csv"):
+    return client.post(f"{ADMIN}upload/", {"file": SimpleUploadedFile(name, content)})
+
+
+def test_a_file_is_previewed_then_imported_then_gone(uploader):
+    assert "Uploads" in uploader.get("/admin/").text
+    page = upload(uploader, EXPORT).url
+    assert "2 of 3" in uploader.get(page).text
+    command("run")
+    assert not Event.objects.exists()
+    for _ in range(2):
+        uploader.post(page, {"import": ""})
+    assert Job.objects.filter(kind="import").count() == 1
+    command("run")
+    assert logged() == ["view 1", "view 2", "view 99"]
+    assert "The file is imported" in uploader.get(page).text
+    assert not UploadPiece.objects.exists()
+    assert "nothing new" in uploader.get(upload(uploader, EXPORT).url).text
+
+
+@pytest.mark.parametrize(("content", "piece"), [(EXPORT, 50), (gzip.compress(EXPORT), 2**20)])
+def test_a_large_or_packed_file_is_left_to_a_worker(uploader, monkeypatch, content, piece):
+    monkeypatch.setattr(uploads, "_PIECE", piece)
+    page = upload(uploader, content).url
+    uploader.post(page, {"import": ""})
+    assert list(Job.objects.values_list("kind", "status")) == [("check", "waiting")]
+    command("run")
+    assert "2 of 3" in uploader.get(page).text
+
+
+def test_a_file_that_fails_is_named_and_can_be_read_in_another_way(uploader):
+    page = upload(uploader, EXPORT.replace(b"item", b"thingy").replace(b"view", b"peek")).url
+    assert Job.objects.get().error.startswith("export.csv")
+    assert "name=value" in uploader.post(page, {"read": "", "columns": "item"}).text
+    uploader.post(page, {"read": "", "columns": "item=thingy", "kinds": "peek=cart"})
+    assert "item=thingy" in uploader.get(page).text
+    uploader.post(page, {"import": ""})
+    command("run")
+    assert logged() == ["cart 1", "cart 2", "cart 99"]
+
+
+@pytest.mark.parametrize("content", [b"\0\1\2" * 50, b"\xff\xfe\0", b"{", b"PK\3\4", b"a,b\n"])
+def test_a_file_that_is_no_export_gets_a_plain_error(uploader, content):
+    page = upload(uploader, content).url
+    command("run")
+    assert Job.objects.get().error.startswith("export.csv")
+    assert 'name="import"' not in uploader.get(page).text
+
+
+def test_a_file_over_the_limit_is_refused(uploader, settings):
+    settings.RECENCY_UPLOAD_MEGABYTES = 1
+    assert "the limit is 1.0" in upload(uploader, b"x" * (2**20 + 1)).text
+    assert not Upload.objects.exists()
+
+
+@pytest.mark.parametrize("limit", [None, 0, "50"])
+def test_the_limit_is_checked(settings, limit):
+    settings.RECENCY_UPLOAD_MEGABYTES = limit
+    assert "recency.E002" in [message.id for message in check_settings()]
+
+
+def test_a_file_goes_when_it_is_discarded_or_a_day_old(uploader):
+    uploader.post(upload(uploader, EXPORT).url, {"discard": ""})
+    assert not UploadPiece.objects.exists()
+    upload(uploader, EXPORT)
+    Upload.objects.update(touched_at=timezone.now() - timedelta(hours=25))
+    command("run")
+    assert not UploadPiece.objects.exists()
+    assert not Job.objects.exists()
+
+
+def test_no_other_permission_reaches_an_upload(uploader, clerk):
+    page = upload(uploader, EXPORT).url
+    other = clerk("change_recommender")
+    assert upload(other, EXPORT).status_code == 403
+    assert other.post(page, {"import": ""}).status_code == 403
+    assert other.get(f"{ADMIN}recommender/job/{Job.objects.get().pk}/").status_code == 404
