@@ -34,12 +34,13 @@ def simulate_history() -> None:
             baseline = world.lists()  # Before the first run, every list is its baseline.
             test = Experiment.objects.create(
                 recommender=recommender,
-                name="The blend against ALS (simulated shoppers)",
+                name="Learned lists against ALS (simulated shoppers)",
                 placement="related",
                 started_at=start + timedelta(day),
             )
         if test and (day - _DAYS_WITHOUT_SHELVES) % _DAYS_BETWEEN_RUNS == 0:
             recency.run()
+            # The lists stand in for the blend, which would take a query for each simulated page.
             shelves = Shelves(by_arm=[baseline, world.lists()])
         events: list[Event] = []
         for shopper in _shoppers(world, day, earlier):
