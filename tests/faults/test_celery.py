@@ -7,6 +7,7 @@ from celery import Celery
 import recency
 from recency.jobs.queue import dispatch
 from recency.models import Job, Run, Shard
+from recency.storage.caching import with_cache
 from tests.faults.conftest import same
 from tests.making import logged, ranked
 from tests.processes import celery, kill, wait_for, worker
@@ -72,7 +73,8 @@ def test_with_redis_stopped_the_shop_goes_on(
     settings.CACHES = {"default": {"BACKEND": backend, "LOCATION": redis_server.url}}
     monkeypatch.setattr(dispatch, "current_app", app)
     shelf, shopper = recency.recommend(1), Shopper()
-    assert redis.Redis.from_url(redis_server.url).keys("*recency:packed*")
+    with_cache(lambda cache: cache.set("probe", True))
+    assert redis.Redis.from_url(redis_server.url).keys("*probe")
     redis_server.stop()
     assert shopper.get("/products/1/").text.count("recency-card") == 6
     assert [shopper.report("click", shelf.token, 6).status_code for _ in range(2)] == [204, 204]

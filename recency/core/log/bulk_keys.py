@@ -1,5 +1,7 @@
 """Codes for millions of keys at once. A Python string for each would take most of a run's time."""
 
+from itertools import filterfalse
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -42,8 +44,16 @@ class BulkKeys(Keys):
         entries, total = _enter(keys, count, self._slots, self._text, self._ends, known)
         if total > known:
             new = self._text[used : self._ends[total] - 1].tobytes().decode().split("\0")
-            self._codes = np.concatenate((self._codes, self.encode(new)))
+            self._codes = np.concatenate((self._codes, self._encode_distinct(new)))
         return self._codes[entries]
+
+    def _encode_distinct(self, keys: list[str]) -> Ints:
+        """``encode``, without a call of ``__missing__`` for each new key."""
+        unknown = list(filterfalse(self.__contains__, keys))
+        codes = range(len(self.names), len(self.names) + len(unknown))
+        self.update(zip(unknown, codes, strict=True))
+        self.names += unknown
+        return self.encode(keys)
 
     def decode_joined(self, codes: Ints) -> tuple[bytes, Longs]:
         """The keys in UTF-8, each followed by NUL; and where each starts, and the last ends."""

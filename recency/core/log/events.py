@@ -33,7 +33,7 @@ class Keys(dict[str, int]):
 
     def hashes(self, codes: Ints | Longs) -> Longs:
         """A number below 2**32 for each key, evenly spread and the same in every process."""
-        sums = np.array([crc32(name.encode()) for name in self.decode(codes)], np.int64)
+        sums = np.fromiter(map(crc32, map(str.encode, self.decode(codes))), np.int64, len(codes))
         return sums * 0x61C88647 % 2**32
 
     def long_hashes(self, codes: Ints | Longs) -> Longs:
