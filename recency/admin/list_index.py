@@ -9,11 +9,12 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
+from recency import conf
 from recency.admin.base import search_text
 from recency.admin.products import described, find_products, naming_fields
 from recency.models import AnchorList, BaselineList, Recommender
 from recency.reports.traffic import BUSIEST, busiest, traffic_of
-from recency.serving import catalogue
+from recency.serving import catalogue, variants
 
 _A_PAGE = 50
 _MOST_FOUND = 200
@@ -64,8 +65,12 @@ def _by_name(recommender: Recommender, but: list[str], *, reverse: bool) -> Quer
     keys: QuerySet[Any, Any]
     if catalogue.is_configured():
         products, key = catalogue.all_products(), catalogue.key_field().attname
+        model: Any = products.model
+        links = variants.parent_links(model) if conf.get("RECENCY_PARENT_PRODUCT") else ()
+        if len(links) == 1:  # So it leads from a variant, which has no shelf, to its product.
+            products = products.filter(**{links[0].name: None})
         keys = products.exclude(**{f"{key}__in": but}).exclude(**{key: None})
-        keys, order = keys.values_list(key, flat=True), [*naming_fields(products.model)[:1], key]
+        keys, order = keys.values_list(key, flat=True), [*naming_fields(model)[:1], key]
     else:
         learned, baseline = (
             rows.exclude(anchor__in=but).values_list("anchor", flat=True)

@@ -144,7 +144,7 @@ def _reasons(blended: Blended) -> dict[str, list[Reason]]:
         values = signals[row].tolist()
         own = map(Reason, SIGNALS, values, factors[row].tolist())
         reasons[key] = [one for one in own if one.value and not one.signal.endswith("_trend")]
-        if values[SLOW_TREND]:
+        if values[FAST_TREND] or values[SLOW_TREND]:
             trends = Reason("trends", values[FAST_TREND], popularity[row], values[SLOW_TREND])
             reasons[key].append(trends)
     return reasons

@@ -32,8 +32,8 @@ def with_celery(monkeypatch):
         ("run", "Done"),
         ("refit", "Done"),
         ("rebuild", "Done"),
-        ("tune", "surely better"),
-        ("pace", "with a run every 60 minutes"),
+        pytest.param("tune", "surely better", marks=pytest.mark.slow),
+        pytest.param("pace", "with a run every 60 minutes", marks=pytest.mark.slow),
     ],
 )
 def test_a_job_is_done_once_and_shows_its_result(busy_shop, admin_client, with_celery, kind, text):

@@ -36,6 +36,13 @@ def test_lists_are_sorted_and_paged_with_each_product_once(
     assert admin_client.get(f"{ADMIN}anchorlist/").context["rows"][0][2][:2] == (18, 1)
 
 
+def test_variants_are_not_listed(garments, admin_client, settings):
+    settings.RECENCY_PARENT_PRODUCT = lambda garment: garment.parent or garment
+    garments[2].parent = garments[1]
+    garments[2].save()
+    assert keys_on(admin_client, "") == ["1", "3", "4"]
+
+
 def test_without_products_the_lists_are_listed(recommender, admin_client, settings):
     settings.RECENCY_PRODUCT_MODEL = None
     recency.bootstrap(scores={"b": ranked("a"), "a": ranked("b")})

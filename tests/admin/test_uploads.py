@@ -42,7 +42,9 @@ def test_a_file_is_previewed_then_imported_then_gone(uploader):
     assert "nothing new" in uploader.get(upload(uploader, EXPORT).url).text
 
 
-@pytest.mark.parametrize(("content", "piece"), [(EXPORT, 50), (gzip.compress(EXPORT), 2**20)])
+@pytest.mark.parametrize(
+    ("content", "piece"), [(EXPORT, 50), (gzip.compress(EXPORT), 2**20)], ids=["large", "gzip"]
+)
 def test_a_large_or_packed_file_is_left_to_a_worker(uploader, monkeypatch, content, piece):
     monkeypatch.setattr(uploads, "_PIECE", piece)
     page = upload(uploader, content).url
