@@ -5,19 +5,27 @@ from itertools import cycle
 from time import perf_counter
 
 import numpy as np
-from django.conf import settings
+from django.utils import timezone
 
 import recency
 from benchmarks.server import ask, served_demo
-from benchmarks.workload import CLICKS, LISTS, Workload, settle
-from recency.models import Progress
-from recency.serving.sources import snapshot_of
-from recency.storage.database import chunks
+from benchmarks.timing import sized
+from benchmarks.workload import EVENT_COLUMNS, LISTS, Workload, settle
+from recency.core import clock
+from recency.core.ranking.fitting import UNITS
+from recency.core.ranking.weights import STARTING_WEIGHTS, Weights
+from recency.jobs.nightly.blend import prepare_second_step
+from recency.models import Event, Progress
+from recency.models.ranking import BlendFit
+from recency.storage import database
 from storefront_demo.shop.models import Product
 
-PAGES = 5000
-WARM_UP = 20_000
-"""Views after which each web process keeps as many lists as it may."""
+PAGES = sized(2000, 200)
+WARM_UP = sized(10_000, 600)
+"""Views after which each web process keeps about as many lists as it may."""
+
+HISTORY = 300
+"""Events of each visitor whose shelf is personal: more than a shelf reads."""
 
 FIRST_PK = 1000
 
@@ -31,26 +39,50 @@ def stock(load: Workload) -> None:
     load.store()
     recency.configure(preset="adaptive")
     recency.run()
+    prepare_second_step(1)
+    BlendFit.objects.update_or_create(
+        pk=1, defaults={"weights": fitted_weights().to_json(), "checked_at": timezone.now()}
+    )
     settle()
 
 
-def view(port: int, page: str, code: int) -> float:
+def fitted_weights() -> Weights:
+    """The starting weights in the shape of fitted ones, which cost more to apply."""
+    zeros = np.zeros((len(STARTING_WEIGHTS.linear), UNITS))
+    return STARTING_WEIGHTS._replace(hidden=zeros, bias=zeros[0], output=zeros[0])
+
+
+def visitors(load: Workload, count: int) -> list[str]:
+    """Each has a long history of Zipf-distributed views."""
+    names = [f"{number:031x}f" for number in range(count)]
+    items = iter(load.keys.decode(np.resize(load.anchors, count * HISTORY)))
+    times = clock.now() - clock.MINUTE * np.arange(HISTORY)
+    rows = [(1, 1, at, name, next(items), "") for name in names for at in times.tolist()]
+    with database.atomic():
+        database.insert(Event, EVENT_COLUMNS, rows)
+    settle()
+    return names
+
+
+def view(port: int, page: str, code: int, visitor: str = "") -> float:
     start = perf_counter()
-    ask(port, f"GET /{page}/{FIRST_PK + code}/")
+    ask(port, f"GET /{page}/{FIRST_PK + code}/", headers=f"Cookie: recency_visitor={visitor}\r\n")
     return perf_counter() - start
 
 
-def after_a_run(port: int, load: Workload, cached: np.ndarray, viewed: np.ndarray) -> None:
-    """Outdates all lists as a run does, puts some in Redis, and then views some."""
-    Progress.objects.touch(snapshot_of("default").recommender_id)
-    for keys in chunks(load.keys.decode(np.unique(cached)), 500):
-        snapshot_of("default").sources(keys)
+def after_a_run(port: int, viewed: np.ndarray) -> None:
+    """Outdates what the web processes keep, as a run does, and then views some products."""
+    Progress.objects.touch(1)
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(lambda code: view(port, "product", code), viewed.tolist()))
+        list(pool.map(lambda code: view(port, "shared/1", code), viewed.tolist()))
 
 
-def compare(port: int, label: str, codes: np.ndarray) -> None:
-    times = [[view(port, page, code) for page in ("product", "fixed")] for code in codes.tolist()]
+def compare(port: int, label: str, codes: np.ndarray, page: str = "shared/1", names=("",)) -> None:
+    pages = page, f"fixed/{page[-1]}"
+    times = [
+        [view(port, one, code, name) for one in pages]
+        for code, name in zip(codes.tolist(), cycle(names))
+    ]
     for share in (50, 99):
         ours, fixed = 1000 * np.percentile(times, share, axis=0)
         print(f"{label}, p{share}: {ours:.2f} ms = {ours / fixed:.3f} of fixed ({fixed:.2f} ms)")
@@ -60,19 +92,14 @@ def measure() -> None:
     load = Workload.of()
     with served_demo() as port:
         stock(load)
+        names = visitors(load, PAGES // 4)
+        earlier, views = load.anchors[:WARM_UP], load.anchors[WARM_UP:][: 3 * PAGES].reshape(3, -1)
+        after_a_run(port, earlier)
+        compare(port, "Zipf-distributed views", views[0])
+        compare(port, "personal, inline", views[1], "personal/1", names)
+        compare(port, "three shelves", views[2], "shared/3")
 
-        # A third into the hour, first views of a list are about as common as over all of it.
-        views, now = load.anchors, CLICKS // 3
-        after_a_run(port, load, views[:now], views[now - WARM_UP : now])
-        compare(port, "Zipf-distributed views", views[now : now + PAGES])
-        if not settings.SHARED_CACHE:  # The rest needs a cache that this process can fill.
-            return
-        firsts = np.unique(views, return_index=True)[1]
-        timed = np.sum((now <= firsts) & (firsts < now + PAGES)) / PAGES
-        print(f"first views: {timed:.1%} of those, {len(firsts) / CLICKS:.1%} of the hour's")
-
-        few, cached, others = np.split(np.unique(views)[: 200 + 2 * PAGES], [200, 200 + PAGES])
-        after_a_run(port, load, cached, np.tile(few, 10))
+        few, others = np.split(np.unique(load.anchors)[: 100 + PAGES], [100])
+        after_a_run(port, np.tile(few, 6))
         compare(port, "list in the process", np.resize(few, PAGES))
-        compare(port, "list from Redis", cached)
         compare(port, "list from the database", others)

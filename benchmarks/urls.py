@@ -10,11 +10,21 @@ from storefront_demo.shop.views.base import page
 from storefront_demo.urls import urlpatterns as shop
 
 
-def fixed(request, pk):
-    """The product page with a fixed queryset for a shelf."""
-    product = get_object_or_404(Product.objects.select_related("category"), pk=pk)
-    related = Product.objects.filter(stock__gt=0, category=product.category_id).exclude(pk=pk)[:6]
-    return page(request, "fixed", product=product, related=related)
+def ours(request, pk, shelves, personal=False):
+    placements = ["related", "bought-together", "trending"][:shelves]
+    return page(request, "ours", product=_product(pk), placements=placements, personal=personal)
+
+
+def fixed(request, pk, shelves):
+    """The product page with a fixed queryset for each shelf."""
+    product = _product(pk)
+    alike = Product.objects.filter(stock__gt=0, category=product.category_id).exclude(pk=pk)
+    querysets = [alike[6 * n : 6 * n + 6] for n in range(shelves)]
+    return page(request, "fixed", product=product, querysets=querysets)
+
+
+def _product(pk):
+    return get_object_or_404(Product.objects.select_related("category"), pk=pk)
 
 
 @csrf_exempt
@@ -23,4 +33,10 @@ def bare(request):
     return HttpResponse(status=204)
 
 
-urlpatterns = [*shop, path("fixed/<int:pk>/", fixed), path("bare/", bare)]
+urlpatterns = [
+    *shop,
+    path("shared/<int:shelves>/<int:pk>/", ours),
+    path("personal/<int:shelves>/<int:pk>/", ours, {"personal": True}),
+    path("fixed/<int:shelves>/<int:pk>/", fixed),
+    path("bare/", bare),
+]

@@ -132,7 +132,7 @@ class RecencyRecommender(RecommenderBase):  # type: ignore[misc]
             weights = user_items.data[first:last].astype(float)
             ranking = _NOTHING
             if (liked := weights > 0).any():
-                visit = self._visit(own[liked], own[:0])
+                visit = Visit.at(own[liked])
                 shares = weights[liked] / weights[liked].sum()
                 ranking = ranker.rank_all(visit._replace(shares=shares, barred=own[:0]))
             rows.append(selection.best(*ranking, own if filter_already_liked_items else own[:0]))
@@ -149,7 +149,7 @@ class RecencyRecommender(RecommenderBase):  # type: ignore[misc]
         """What follows a visit's items, which are given oldest first. The last is never offered."""
         ranker = self._fitted()
         seen = ids_of("visit", visit, ranker.size)
-        ranking = ranker.rank_all(self._visit(seen[-1:], seen[:-1])) if len(seen) else _NOTHING
+        ranking = ranker.rank_all(self._visit(seen)) if len(seen) else _NOTHING
         hidden = seen if filter_seen_items else seen[-1:]
         return Selection(ranker.size, N, items, filter_items).best(*ranking, hidden)
 
@@ -190,9 +190,9 @@ class RecencyRecommender(RecommenderBase):  # type: ignore[misc]
         model._ranker, model._open_visits = ranker, open_visits
         return model
 
-    def _visit(self, anchors: Ints, earlier: Ints) -> Visit:
+    def _visit(self, seen: Ints) -> Visit:
         scratch = np.empty(self._ranker.size, np.int32)
-        return visit_of(anchors, History.of_views(earlier), scratch)
+        return visit_of(seen[-1:], History.of_views(seen[:-1]), scratch)
 
     def _fitted(self) -> Ranker:
         if not self._ranker.size:

@@ -7,6 +7,7 @@ from recency.core.ranking.signals import OwnLists
 from recency.core.ranking.visits import Visit, lenders_of
 from recency.serving.sources import Kept, Snapshot
 from recency.storage.history import Seen
+from recency.storage.lists import holds
 
 
 class Blended:
@@ -40,25 +41,20 @@ class Blended:
         return ranking
 
     def source_of(self, key: str) -> str:
-        if key in self._clicked:
-            return "learned"
+        """What ``Slot.source`` says of a product of the ranking."""
         own = [kept.stored for kept in self.kept[: len(self.anchors)]]
-        for source, part in (("baseline", "baseline"), ("learned", "second_step")):
-            if any(key in getattr(stored, part).keys for stored in own):
-                return source
-        if key in self._of_the_visit:
+        if any(stored.was_clicked(key, self.snapshot.tuning) for stored in own):
+            return "learned"
+        if any(holds(stored.baseline, key) for stored in own):
+            return "baseline"
+        if any(holds(stored.second_step, key) for stored in own):
+            return "learned"
+        lent = (kept.stored.learned for kept in self.kept[len(self.anchors) :])
+        if key in self.seen.items or any(holds(packed, key) for packed in lent):
             return "visit"
-        return "similar" if any(key in stored.words.keys for stored in own) else "popular"
-
-    @cached_property
-    def _clicked(self) -> set[str]:
-        own, tuning = self.kept[: len(self.anchors)], self.snapshot.tuning
-        return set().union(*(kept.stored.clicked(tuning) for kept in own))
-
-    @cached_property
-    def _of_the_visit(self) -> set[str]:
-        lent = (kept.stored[:4] for kept in self.kept[len(self.anchors) :])
-        return set(self.seen.items).union(*(packed.keys for lists in lent for packed in lists))
+        if any(holds(stored.words, key) for stored in own):
+            return "similar"
+        return "popular" if self.ranker.keys[key] in self.ranker.blend.popular.head else "visit"
 
     def _coded(self, kept: Kept) -> OwnLists:
         kept.coded = kept.coded or self.ranker.own_lists(kept.stored)

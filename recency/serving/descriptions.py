@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any
 
 from django.db import DatabaseError
-from django.db.models import Manager, Model
+from django.db.models import Manager, Model, prefetch_related_objects
 
 from recency import conf
 from recency.core.money import from_units, to_units
@@ -83,6 +83,13 @@ def describable(products: Products, parts: Collection[str] = PARTS) -> Products:
         earlier = {_target(one) for one in products._prefetch_related_lookups}  # type: ignore[attr-defined]
         products = products.prefetch_related(*(f for f in fetched if _target(f) not in earlier))
     return products
+
+
+def fetch_parts(products: list[Model], parts: Collection[str]) -> None:
+    """For products that were fetched without these parts. It makes no query a second time."""
+    if products:
+        joined, fetched = _relations(products[0]._meta.model, tuple(parts))
+        prefetch_related_objects(products, *joined, *fetched)
 
 
 def _target(lookup: Any) -> str:

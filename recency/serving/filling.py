@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from random import Random
 
@@ -13,7 +13,7 @@ from recency.models import Placement, Rule
 from recency.serving import catalogue, fallbacks
 from recency.serving.asking import Asking, Offer
 from recency.serving.categories import category_of
-from recency.serving.descriptions import Description, describable, describe
+from recency.serving.descriptions import Description, describable, describe, fetch_parts
 from recency.serving.kinds import KINDS, merged
 
 _SPARE = 2
@@ -24,7 +24,7 @@ FAVOURED_AMONG = 5
 
 _MOST_FETCHED = 500
 _NEW_PRODUCTS = 5
-_PARTS = ("name", "picture", "price", "category")
+_ON_A_CARD = ("name", "picture", "price")
 
 random = Random()
 
@@ -38,9 +38,19 @@ class Slot:
     source: str
     """One of: pinned, learned, baseline, visit, popular, similar, catalogue, explored."""
 
+    _beside: list[Model] = field(default_factory=list, repr=False, compare=False)
+    """All the products of its shelf."""
+
+    @property
+    def card(self) -> Description:
+        """The name, the picture and the price, which came with the product."""
+        return describe(self.product, _ON_A_CARD)
+
     @property
     def description(self) -> Description:
-        return describe(self.product, _PARTS)
+        """With the category, which the first slot to be asked fetches for the whole shelf."""
+        fetch_parts(self._beside, ["category"])
+        return describe(self.product, (*_ON_A_CARD, "category"))
 
 
 class Filling:
@@ -57,7 +67,12 @@ class Filling:
         self.barred = {"", *asking.excluded}
         self.barred.update(rule.item for rule in self.blocks if not rule.by_description)
         self.blocks = [rule for rule in self.blocks if rule.by_description]
-        self.pinnable = asking.products = describable(asking.products, _PARTS)
+        placement = asking.placement
+        by_category = placement.per_category or placement.categories != Placement.Categories.ANY
+        parts = (
+            (*_ON_A_CARD, "category") if by_category or self.blocks or self.favours else _ON_A_CARD
+        )
+        self.pinnable = asking.products = describable(asking.products, parts)
         self._keep_to_categories()
         self.pinned: dict[int, str] = {}
         self.chosen: dict[str, tuple[Model, str]] = {}
@@ -177,11 +192,10 @@ class Filling:
         keys = [key for key, (_, source) in self.chosen.items() if source != "pinned"]
         for slot, key in sorted(self.pinned.items()):
             keys.insert(slot - 1, key)
+        products = [self.chosen[key][0] for key in keys]
         return [
-            Slot(
-                product=self.chosen[key][0], key=key, position=position, source=self.chosen[key][1]
-            )
-            for position, key in enumerate(keys, 1)
+            Slot(product=product, key=key, position=n, source=self.chosen[key][1], _beside=products)
+            for n, (key, product) in enumerate(zip(keys, products, strict=True), 1)
         ]
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from recency.core.lists.packing import DamagedListError, PackedList, Parts, parts_of
@@ -39,19 +40,28 @@ class StoredLists(NamedTuple):
     def exists(self) -> bool:
         return bool(self.learned.length or self.baseline.length or self.words.length)
 
-    def clicked(self, tuning: Tuning) -> set[str]:
-        """The items that owe their place to clicks.
+    def was_clicked(self, item: str, tuning: Tuning) -> bool:
+        """Whether an item owes its place to clicks.
 
         Under the paper's rule a list starts as a copy of the baseline. The entries that nobody
         clicked have shrunk alike since then, and more than any other.
         """
-        if tuning.adaptive:
-            return set(self.learned.keys)
-        learned = dict(self.learned.entries)
-        kept = {item: learned[item] / p for item, p in self.baseline.entries if item in learned}
-        least = min(kept.values(), default=0) * (1 + 1e-9)
-        idle = {item for item, share in kept.items() if share <= least}
-        return learned.keys() - (idle if len(idle) > 1 else set())
+        if not (learned := holds(self.learned, item)) or tuning.adaptive:
+            return learned
+        return item not in _never_clicked(self.learned, self.baseline)
+
+
+def holds(packed: PackedList, item: str) -> bool:
+    return b"\0%b\0" % item.encode() in b"\0%b\0" % packed.items
+
+
+@lru_cache(maxsize=64)
+def _never_clicked(learned: PackedList, baseline: PackedList) -> set[str]:
+    now = dict(learned.entries)
+    kept = {item: now[item] / p for item, p in baseline.entries if item in now}
+    least = min(kept.values(), default=0) * (1 + 1e-9)
+    idle = {item for item, share in kept.items() if share <= least}
+    return idle if len(idle) > 1 else set()
 
 
 def read_lists(recommender_id: int, anchors: Collection[str]) -> tuple[str, dict[str, StoredLists]]:

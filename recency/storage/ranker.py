@@ -39,6 +39,8 @@ class StoredRanker:
         return OwnLists(learned, baseline, second_step, words, *state)
 
     def visit(self, anchors: Sequence[str], seen: Seen) -> Visit:
+        if not seen.items:
+            return Visit.at(self.encode(anchors))
         ages, kinds = np.array(seen.ages, np.int64), np.array(seen.kinds, np.int8)
         history = History(self.encode(seen.items), ages, kinds)
         return visit_of(self.encode(anchors), history, self.scratch())

@@ -53,6 +53,12 @@ class Visit(NamedTuple):
     barred: Ints
     """Never offered: the anchors, and what was just bought."""
 
+    @classmethod
+    def at(cls, anchors: Ints) -> "Visit":
+        """Of a visitor of whom nothing is known."""
+        none, shares = anchors[:0], np.full(len(anchors), 1 / len(anchors))
+        return cls(anchors, shares, none, 0, none, none, none, anchors)
+
 
 def visit_of(anchors: Ints, history: History, scratch: Ints) -> Visit:
     """There is at least one anchor. ``scratch`` has a place for every item's code."""
