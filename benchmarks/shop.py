@@ -149,7 +149,8 @@ def measure() -> None:
         rate, early, late, purchases, *shares = result.mean(axis=0)
         errors = (result - results["default"]).std(axis=0, ddof=1) / SEEDS**0.5
         print(
-            f"{name}: click rate {rate:.3f} ± {errors[0]:.3f} ({early:.3f} early, {late:.3f} late), "
+            f"{name}: click rate {rate:.3f} ± {errors[0]:.3f} "
+            f"({early:.3f} early, {late:.3f} late), "
             f"purchases {purchases:.1f} ± {errors[3]:.1f}, "
             + "launched {:.0%} then {:.0%}, dead {:.0%} then {:.0%}".format(*shares)
         )

@@ -1,20 +1,13 @@
-"""Algorithms 3 and 4 in the replay, and every method on a simulated log with fast drift."""
+"""Algorithms 3 and 4 in the replay, under the starting weights."""
 
 from dataclasses import replace
-from datetime import UTC
-from pathlib import Path
 
-import numpy as np
-
-from recency.core.clock import DAY, HOUR, SECOND
-from recency.core.evaluation.comparison import METHODS, compare
+from benchmarks.logs import replay_of
+from benchmarks.timing import sized
 from recency.core.evaluation.methods import Recency
-from recency.core.evaluation.replay import Outcome, Replay
-from recency.core.lists.tuning import PRESETS, Tuning
-from recency.core.log.events import NONE, Events, Keys
-from recency.files.events import EventOptions, EventReader
+from recency.core.lists.tuning import PRESETS
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+MOVES = sized(20_000, 1000)
 
 CHANGES = {
     "as it is": {},
@@ -25,55 +18,13 @@ CHANGES = {
 }
 
 
-def real(name: str, interval: int) -> Replay:
-    items, visitors = Keys(), Keys()
-    batches = EventReader(EventOptions(), UTC).batches(DATA / name / "events.csv.gz")
-    return Replay(
-        Events.join([Events.encode(b, items, visitors) for b in batches]), items, interval
-    )
-
-
-def news(hours: int = 150) -> Replay:
-    """25 stories appear each hour and fade in about five. Readers keep somewhat to a topic."""
-    random = np.random.default_rng(1)
-    count = 25 * (hours + 48)
-    born, topic = np.sort(random.uniform(-48, hours, count)), random.integers(15, size=count)
-    appeal, life = random.lognormal(0, 2, count), random.lognormal(np.log(5), 0.5, count)
-    rows = []
-    for hour in np.arange(0, hours, 0.25):
-        draw = appeal * np.exp(-np.abs(hour - born) / life) * (born <= hour)
-        first = np.cumsum(draw)
-        later = np.cumsum(draw * (1 + 6 * (topic == np.arange(15)[:, None])), axis=1)
-        for _ in range(200):
-            visitor, at, chances = len(rows), 3600 * hour + random.uniform(0, 900), first
-            for _ in range(1 + random.geometric(0.55)):
-                story = np.searchsorted(chances, random.random() * chances[-1])
-                rows.append((int(at * SECOND), visitor, story))
-                at, chances = at + random.uniform(30, 300), later[topic[story]]
-    at, visitor, item = np.array(sorted(rows)).T
-    kind, anchor = np.ones(len(at), np.int8), np.full(len(at), NONE, np.int32)
-    events = Events(at.copy(), visitor.astype(np.int32), item.astype(np.int32), kind, anchor)
-    return Replay(events, Keys(map(str, range(count))), HOUR)
-
-
-def figures(outcome: Outcome) -> str:
-    return f"{outcome.hits.mean():.3f} / {outcome.reciprocal_ranks.mean():.3f}"
-
-
 def measure() -> None:
-    drifting = news()
-    print(f"simulated news, {len(drifting.scored.at):,} moves: hit rate / MRR")
-    for name, outcome in compare(drifting, Tuning(), METHODS[:-1]).outcomes.items():
-        print(f"  {name}: {figures(outcome)}", flush=True)
-    replays = {"simulated news": drifting}
-    if DATA.is_dir():
-        replays = {
-            "eshop-2008": real("eshop-2008", DAY),
-            "online-retail": real("online-retail", HOUR),
-        } | replays
-    print(" | ".join(replays))
+    if not (whole := replay_of("eshop-2008")):
+        return
+    replay = whole.thinned(MOVES)
+    print(f"eshop-2008, {len(replay.scored.at):,} moves: hit rate / MRR")
     for preset, tuning in PRESETS.items():
         for name, change in CHANGES.items():
-            varied = replace(tuning, organic=True, **change)
-            row = (figures(replay.score(Recency(replay, varied))) for replay in replays.values())
-            print(f"  {preset}, {name}: {' | '.join(row)}", flush=True)
+            outcome = replay.score(Recency(replay, replace(tuning, organic=True, **change)))
+            figures = f"{outcome.hits.mean():.3f} / {outcome.reciprocal_ranks.mean():.3f}"
+            print(f"  {preset}, {name}: {figures}", flush=True)
