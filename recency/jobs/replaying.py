@@ -1,20 +1,18 @@
 """Getting a log ready to be replayed, from a file or from the database."""
 
+from datetime import timedelta
 from functools import partial
-from itertools import pairwise
-from statistics import median
 from typing import Any
 
 from django.utils import timezone
 
-from recency.core import clock
 from recency.core.clock import DAY, HOUR, MINUTE
 from recency.core.evaluation.holdout import Holdout
 from recency.core.evaluation.replay import Replay
 from recency.core.log.events import Events, Keys
 from recency.files.events import EventOptions, EventReader
 from recency.files.source import FileName
-from recency.models import Run
+from recency.reports.problems.jobs import usual_interval
 from recency.storage.log import Log
 from recency.storage.nightly_lists import read_words
 
@@ -44,9 +42,5 @@ def replay_of_log(recommender_id: int, interval: int = HOUR, latest: int | None 
 
 def interval_of(recommender_id: int) -> int:
     """The usual time between the shop's runs, from a minute to a day."""
-    runs = Run.objects.filter(recommender=recommender_id, kind=Run.Kind.RUN)
-    starts = [clock.from_datetime(at) for at in runs.values_list("started_at", flat=True)[:25]]
-    if len(starts) < 10:
-        return HOUR
-    usual = median(later - earlier for later, earlier in pairwise(starts))
-    return min(max(round(usual / MINUTE), 1) * MINUTE, DAY)
+    minutes = round(usual_interval(recommender_id) / timedelta(minutes=1))
+    return min(max(minutes, 1) * MINUTE, DAY)

@@ -1,7 +1,7 @@
 """Bulk reads and writes. At a million rows, model instances cost more than the rest of a run."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache, partial
 from itertools import chain, islice
@@ -43,7 +43,7 @@ def chunks(values: Iterable[T], size: int) -> Iterator[list[T]]:
         yield chunk
 
 
-def streamed(rows: QuerySet[Any, Any]) -> Iterator[Any]:
+def streamed(rows: QuerySet[Any, Any]) -> Generator[Any]:
     """``rows.iterator()``, for any database and behind any pooler.
 
     PgBouncer's transaction pooling loses a PostgreSQL cursor that outlives its transaction, so

@@ -1,6 +1,7 @@
 """Fitting the baseline, or taking it from elsewhere. Neither touches what was learned."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing
 from itertools import islice
 from typing import Any
 
@@ -30,6 +31,7 @@ from recency.core.values import (
 from recency.files.keys import checked_key
 from recency.jobs.nightly.words import prepare_words
 from recency.jobs.run import shards
+from recency.jobs.run.rebuild import learn_order_history
 from recency.jobs.run_records import recorded
 from recency.models import BaselineList, Recommender, Run
 from recency.models.progress import FITTED, SUPPLIED
@@ -82,8 +84,12 @@ def bootstrap(
 def _fitted(record: Run, log: Log, orders: Orders, on_progress: OnProgress) -> Lists:
     logged = log.latest(MOST_EVENTS)
     on_progress(0.2)
-    events = Events.join([logged, *_purchases(orders, log)])
-    if MOST_EVENTS in (logged.size, events.size - logged.size):
+    lines = _order_lines(orders, log)
+    pairs = zip(lines.visitor.tolist(), log.items.decode(lines.item), strict=True)
+    if lines.size:
+        learn_order_history(record.recommender_id, pairs)
+    events = Events.join([logged, lines])
+    if MOST_EVENTS in (logged.size, lines.size):
         _note(record, f"It read no more than {MOST_EVENTS:,} events, and as many order lines.")
     record.events_applied = events.size
     user_items = user_items_of(events, len(log.items.names))
@@ -101,8 +107,14 @@ def _note(record: Run, text: str) -> None:
     record.note = f"{record.note} {text}".strip()
 
 
-def _purchases(orders: Orders, log: Log) -> Iterator[Events]:
-    rows: Iterable[Any] = orders.iterator() if isinstance(orders, QuerySet) else orders
+def _order_lines(orders: Orders, log: Log) -> Events:
+    if not isinstance(orders, QuerySet):
+        return Events.join(list(_purchases(orders, log)))
+    with closing(database.streamed(orders)) as rows:
+        return Events.join(list(_purchases(rows, log)))
+
+
+def _purchases(rows: Iterable[Any], log: Log) -> Iterator[Events]:
     for chunk in database.chunks(islice(rows, MOST_EVENTS), 50_000):
         try:
             pairs = [

@@ -89,6 +89,8 @@ def test_order_history_from_a_queryset(products, settings, through_setting):
     else:
         recency.bootstrap(orders=OrderLine.objects.values_list("order", "product"))
     assert recency.get_list("3")[0][0] == "4"
+    [slot] = recency.recommend(3, placement="bought-together", count=1).slots
+    assert (slot.key, slot.source) == ("4", "learned")
     with pytest.raises(recency.RecencyError, match="pairs"):
         recency.bootstrap(orders=OrderLine.objects.all())
 
