@@ -41,5 +41,9 @@ lint: .venv/.development
 	$(BIN)/python -m pip install --quiet --requirement requirements-dev.txt
 	@touch $@
 
-benchmarks: .venv/.development
+.venv/.benchmarks: .venv/.development requirements-benchmarks.txt
+	$(BIN)/python -m pip install --quiet --requirement requirements-benchmarks.txt
+	@touch $@
+
+benchmarks: .venv/.benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
