@@ -3,9 +3,7 @@
 No function here lets an error reach the page.
 """
 
-import sys
 from contextvars import ContextVar
-from types import FrameType
 from typing import Any
 
 from django.template import engines
@@ -16,7 +14,7 @@ from jinja2.runtime import Context
 from markupsafe import Markup
 
 from recency.serving import markup
-from recency.serving.jinja_later import LATER_TEMPLATE, SHELF_TEMPLATE, for_backend
+from recency.serving.later import JINJA_TEMPLATE
 from recency.serving.pages import Page
 from recency.serving.shelves import Shelf
 from recency.storage.failures import errors_logged
@@ -25,9 +23,6 @@ __all__ = ["RecencyExtension"]
 
 _page: ContextVar[Page] = ContextVar("recency.page")
 """Not in the template's context, which an imported macro keeps from one request to the next."""
-
-_FRAGMENT_CACHE = "_cache_support"
-"""The method that renders ``{% cache %}`` in django-jinja, and in Jinja's own example of it."""
 
 
 class RecencyExtension(Extension):
@@ -58,14 +53,15 @@ def _with_a_page(template_class: Any) -> Any:
 @pass_context
 def recommendations(context: Context, *args: Any, **options: Any) -> Markup:
     """Renders a shelf."""
-    with errors_logged("render a shelf"):
-        _, values = _placed(context, args, options).template()
-        name = SHELF_TEMPLATE
-        if "later" in values:
-            name, values["later"] = LATER_TEMPLATE, _for_its_backend(values["later"], context)
+
+    def render(values: dict[str, Any]) -> str:
         # The page's own context: its processors have run already, and a host's card may need them.
         values = {"request": _request(context), **context.get_all(), **values}
-        return Markup(context.environment.get_template(name).render(values))
+        return context.environment.get_template(JINJA_TEMPLATE).render(values)
+
+    with errors_logged("render a shelf"):
+        placed = _placed(context, args, options)
+        return Markup(placed.html(render, _nonce(context), _backend_of(context)))
     return Markup()
 
 
@@ -99,26 +95,12 @@ def _placed(context: Context, args: tuple[Any, ...], options: dict[str, Any]) ->
     options = {name: value for name, value in options.items() if not isinstance(value, Undefined)}
     page = _page.get(None) or Page(None)
     page.request = page.request or _request(context)
-    for_one = {"personal", "visitor", "history"}
-    if (page.is_personal or for_one & options.keys()) and _in_cached_fragment():
-        # Others will be given this markup. Even what it leaves out must say nothing of the visitor.
-        page = Page(page.request) if page.is_personal else page
-        options = {name: value for name, value in options.items() if name not in for_one}
     return markup.placed(page, *args, **options)
 
 
-def _in_cached_fragment() -> bool:
-    frame: FrameType | None = sys._getframe()
-    while frame and frame.f_code.co_name != _FRAGMENT_CACHE:
-        frame = frame.f_back
-    return frame is not None
-
-
-def _for_its_backend(later: str, context: Context) -> str:
-    for backend in engines.all():
-        if getattr(backend, "env", None) is context.environment:
-            return for_backend(later, backend.name)
-    return later
+def _backend_of(context: Context) -> str:
+    own = (one for one in engines.all() if getattr(one, "env", None) is context.environment)
+    return next((backend.name for backend in own), "")
 
 
 def _request(context: Context) -> Any:

@@ -5,7 +5,7 @@ from random import Random
 from django.http import HttpRequest
 
 from recency.models import Experiment, Placement
-from recency.serving.sources import Snapshot
+from recency.serving.snapshots import Snapshot
 from recency.serving.tokens import Trial
 from recency.serving.visitors import TRIAL, consents, visitor_id
 

@@ -11,7 +11,7 @@ from recency.models import Experiment, Placement
 from recency.serving import catalogue
 from recency.serving.catalogue import Products
 from recency.serving.descriptions import describable
-from recency.serving.sources import Kept, Snapshot
+from recency.serving.snapshots import Kept, Snapshot
 from recency.storage.history import Seen
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from recency.core.ranking.signals import OwnLists
 from recency.core.ranking.visits import Visit, lenders_of
-from recency.serving.sources import Kept, Snapshot
+from recency.serving.snapshots import Kept, Snapshot
 from recency.storage.history import Seen
 from recency.storage.lists import holds
 

@@ -104,8 +104,15 @@ def by_key(products: Products, keys: Iterable[str]) -> dict[str, Model]:
     field = key_field()
     if not (values := list(_values(field, keys).values())):
         return {}
-    found = products.filter(**{f"{field.name}__in": values}).order_by()
-    return {own_key(product): product for product in found}
+    found = products.filter(**{f"{field.name}__in": values})
+    found.query.clear_ordering(force=True)  # What order_by() does, less a copy of the query.
+    return {str(getattr(product, field.attname)): product for product in found}
+
+
+def named(keys: Iterable[str]) -> Products:
+    """The products that these keys, or those of their variants, name."""
+    values = _values(field := key_field(), canonical_keys(keys))
+    return all_products().filter(**{f"{field.name}__in": list(values.values())})
 
 
 def own_keys(keys: Iterable[str]) -> dict[str, str]:

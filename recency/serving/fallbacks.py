@@ -11,7 +11,7 @@ from recency.serving.asking import Asking, Offer, Offers
 from recency.serving.catalogue import Products
 from recency.serving.categories import like
 from recency.serving.descriptions import describe
-from recency.serving.sources import Snapshot
+from recency.serving.snapshots import Snapshot
 
 _LEAST_TREND = 1.5
 _MOST_WITHIN = 5000

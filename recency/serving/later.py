@@ -3,25 +3,31 @@
 The page, which anybody may be given from a cache, holds only a signed note of what it wants.
 """
 
-from collections.abc import Collection
+from contextlib import suppress
 from copy import copy
+from functools import lru_cache
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.apps import apps
 from django.http import HttpRequest
-from django.template.loader import render_to_string
+from django.template import engines
+from django.template.loader import get_template
 from django.utils import translation
 from django.utils.module_loading import import_string
 
 from recency import conf
+from recency.core.errors import RecencyError
 from recency.serving import catalogue
-from recency.serving.catalogue import Products
 from recency.serving.fallbacks import most_popular
+from recency.serving.kinds import KINDS
 from recency.serving.pages import Page, Wanted
-from recency.serving.shelves import viewer_of
+from recency.serving.shelves import Shelf, viewer_of
 from recency.serving.tokens import reusable_token, unsign
 from recency.storage.failures import errors_logged
+
+JINJA_TEMPLATE = "recency/jinja/shelf.html"
+"""Named apart from Django's, so that no backend is asked to render the other's."""
 
 _MOST_WITHIN = 500
 """A queryset cannot travel in a page. Its keys do, and of a long one the most popular."""
@@ -43,28 +49,28 @@ class Later(NamedTuple):
     language: str | None = None
     path: str = ""
     site: int | None = None
+    backend: str = ""
+    """The Jinja2 backend that rendered the page, whose cards the shelf must have too."""
 
     @classmethod
-    def wanting(
-        cls, page: Page, wanted: Wanted, shown: Collection[str], title: str, deferred: bool
-    ) -> "Later":
+    def wanting(cls, page: Page, wanted: Wanted, shown: Shelf) -> "Later":
         within = None
         if wanted.within is not None:
             keys = most_popular(page.snapshot(wanted.recommender), page.products(wanted.within))
-            within = tuple(islice(dict.fromkeys([*shown, *keys]), _MOST_WITHIN))
+            keys = dict.fromkeys((slot.key for slot in shown.slots), 0.0) | keys
+            within = tuple(islice(keys, _MOST_WITHIN))
         return cls(
             tuple(wanted.anchors),
             wanted.count,
             wanted.recommender,
-            title,
-            False,
-            wanted.placement,
-            deferred,
-            within,
-            tuple(wanted.exclude),
-            translation.get_language(),
-            getattr(page.request, "path_info", ""),
-            getattr(getattr(page.request, "site", None), "pk", None),
+            title="",
+            view=False,
+            placement=wanted.placement,
+            within=within,
+            exclude=tuple(wanted.exclude),
+            language=translation.get_language(),
+            path=getattr(page.request, "path_info", ""),
+            site=getattr(getattr(page.request, "site", None), "pk", None),
         )
 
     def token(self) -> str:
@@ -73,6 +79,11 @@ class Later(NamedTuple):
     @classmethod
     def of(cls, token: str) -> "Later":
         return cls(*unsign("deferred", token))
+
+    def is_visitors_own(self, page: Page) -> bool:
+        with suppress(RecencyError):  # ``html`` will log it.
+            return KINDS[page.placement(self._wanted()).kind].visitors_own
+        return False
 
     def html(self, page: Page) -> str | None:
         """None if the shelf on the page will do."""
@@ -83,9 +94,7 @@ class Later(NamedTuple):
             shelf = page.shelf(self._wanted(), viewer)
             if self.deferred or shelf._personal or (shelf._shown and shelf._shown.trial):
                 values = {"shelf": shelf, "title": self.title, "view": self.view}
-                return render_to_string(
-                    conf.shelf_template(), values | {"loaded_later": True}, request
-                )
+                return str(_template(self.backend).render(values | {"loaded_later": True}, request))
         return None
 
     def _language(self) -> str | None:
@@ -97,7 +106,7 @@ class Later(NamedTuple):
             placement=self.placement,
             count=self.length,
             recommender=self.recommender,
-            within=None if self.within is None else products_named(self.within),
+            within=None if self.within is None else catalogue.named(self.within),
             exclude=self.exclude,
         )
 
@@ -115,6 +124,11 @@ class Later(NamedTuple):
         return request
 
 
-def products_named(keys: Collection[str]) -> Products:
-    values = catalogue._values(field := catalogue.key_field(), keys).values()
-    return catalogue.all_products().filter(**{f"{field.name}__in": list(values)})
+def _template(backend: str) -> Any:
+    return _jinja_template(engines[backend]) if backend else get_template(conf.shelf_template())
+
+
+@lru_cache(maxsize=8)
+def _jinja_template(backend: Any) -> Any:
+    """Included, because django-jinja's backend loads only the names that it is set to match."""
+    return backend.from_string(f'{{% include "{JINJA_TEMPLATE}" %}}')

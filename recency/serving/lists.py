@@ -3,7 +3,7 @@
 from recency.core.values import Entries
 from recency.models.recommender import DEFAULT
 from recency.serving.catalogue import key_of
-from recency.serving.sources import snapshot_of
+from recency.serving.snapshots import snapshot_of
 from recency.storage.lists import read_lists
 
 

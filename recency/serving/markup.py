@@ -1,14 +1,15 @@
 """What the template tags do, whichever engine renders them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
+from html import escape
 from typing import Any
 from urllib.parse import urlencode
 
 from django.utils.html import format_html
 from django.utils.safestring import SafeString, mark_safe
 
-from recency import conf
 from recency.models.recommender import DEFAULT
 from recency.serving.assets import route, static_url
 from recency.serving.catalogue import Products
@@ -17,6 +18,8 @@ from recency.serving.pages import Page, Wanted
 from recency.serving.privacy import in_cached_fragment
 from recency.serving.shelves import USUAL_COUNT, Shelf, is_several, viewer_of, wanted_of
 from recency.storage.failures import errors_logged
+
+Render = Callable[[dict[str, Any]], str]
 
 _NOTHING = mark_safe("")
 
@@ -34,19 +37,26 @@ class Placed:
     is_visitors: bool
     """Whether it was made for this visitor, so that the script has nothing to swap in."""
 
-    def template(self) -> tuple[str, dict[str, Any]]:
-        """The template that renders it, and the values that this needs."""
+    def html(self, render: Render, nonce: object, backend: str = "") -> SafeString:
+        """``render`` renders the shelf's template, and ``backend`` names its Jinja2 backend."""
         page, shelf = self.page, self.shelf
         values = {"shelf": shelf, "title": self.title, "view": self.view, "loaded_later": False}
         swapped = not self.is_visitors and shelf.token and page.varies(self.wanted)
         if not (self.deferred or swapped):
-            return conf.shelf_template(), values
-        keys = [slot.key for slot in shelf.slots]
-        later = Later.wanting(page, self.wanted, keys, self.title, self.deferred).token()
-        if self.deferred:
-            later = f"{route('shelf')}?{urlencode({'for': later})}"
-        wrapper = {"later": later, "deferred": self.deferred}
-        return "recency/later.html", values | wrapper | {"shelf_template": conf.shelf_template()}
+            return mark_safe(render(values))
+        later = Later.wanting(page, self.wanted, shelf)
+        # A token is URL-safe base64, so there is nothing to escape.
+        token = later._replace(title=self.title, deferred=self.deferred, backend=backend).token()
+        if not self.deferred:
+            place = f'<div data-recency-personal="{token}">{render(values)}</div>'
+            return mark_safe(place if shelf else style(nonce) + place)
+        return format_html(
+            '{}<div data-recency-load="{}"><noscript>{}</noscript></div>{}',
+            style(nonce),
+            f"{route('shelf')}?{urlencode({'for': token})}",
+            mark_safe(render(values | {"view": False, "loaded_later": True})),
+            script(shelf, self.view, nonce),
+        )
 
 
 def placed(
@@ -97,25 +107,21 @@ def link_attributes(shelf: object, product: object) -> SafeString:
 
 def script(shelf: object, view: bool, nonce: object) -> SafeString:
     with errors_logged("load the tracking script", queries=False):
-        viewed = marker = _NOTHING
+        viewed = marker = ""
         if isinstance(shelf, Shelf) and (shown := shelf._shown):
             if view and len(shown.anchors) == 1:
-                product = f"{shown.recommender_id}:{shown.anchors[0]}"
-                attributes = ' data-recency-view="{}" data-recency-product="{}"'
-                viewed = format_html(attributes, shelf.token, product)
+                product = escape(f"{shown.recommender_id}:{shown.anchors[0]}")
+                viewed = f' data-recency-view="{shelf.token}" data-recency-product="{product}"'
             if shown.trial and not shown.items:  # An arm with no shelf must count its visitors too.
                 marker = format_html('<span data-recency-shelf="{}"></span>', shelf.token)
-        return format_html(
-            '{}<script defer src="{}" data-recency-beacon="{}" data-recency-shelves="{}"{}{}>'
-            "</script>",
-            marker,
-            static_url("recency/shelf.js"),
-            route("beacon"),
-            route("shelves"),
-            viewed,
-            _nonce(nonce),
-        )
+        loading = _loading(static_url("recency/shelf.js"), route("beacon"))
+        return mark_safe(f"{marker}<script defer {loading}{viewed}{_nonce(nonce)}></script>")
     return _NOTHING
+
+
+@lru_cache(maxsize=64)
+def _loading(source: str, beacon: str) -> str:
+    return format_html('src="{}" data-recency-beacon="{}"', source, beacon)
 
 
 def style(nonce: object) -> SafeString:

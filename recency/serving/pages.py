@@ -20,7 +20,7 @@ from recency.serving.catalogue import Products
 from recency.serving.filling import Filling
 from recency.serving.kinds import KINDS
 from recency.serving.shelf import Shelf
-from recency.serving.sources import Snapshot, snapshot_of
+from recency.serving.snapshots import Snapshot, snapshot_of
 from recency.serving.tokens import Shown
 from recency.serving.variants import is_product
 from recency.storage.history import Seen, read_history

@@ -7,6 +7,9 @@ from typing import Any
 from django.http import HttpRequest
 from django.templatetags.cache import CacheNode
 
+_JINJA_CACHE = "_cache_support"
+"""The method that renders ``{% cache %}`` in django-jinja, and in Jinja's own example of it."""
+
 
 def keep_private(request: HttpRequest) -> None:
     """Does what can be done without the response, which a template tag never sees."""
@@ -23,6 +26,8 @@ def in_cached_fragment() -> bool:
     The tag leaves no mark in the context, so the only sign of it is on the stack.
     """
     frame: FrameType | None = sys._getframe()
-    while frame and frame.f_code is not CacheNode.render.__code__:
+    while frame:
+        if frame.f_code is CacheNode.render.__code__ or frame.f_code.co_name == _JINJA_CACHE:
+            return True
         frame = frame.f_back
-    return frame is not None
+    return False

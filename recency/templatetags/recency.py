@@ -8,6 +8,7 @@ from django.template.base import Parser, Token
 from django.template.library import SimpleNode
 from django.utils.safestring import SafeString, mark_safe
 
+from recency import conf
 from recency.serving import markup
 from recency.serving.pages import Page
 from recency.serving.shelves import Shelf
@@ -36,11 +37,13 @@ def _products(context: Context, *args: Any, **options: Any) -> Shelf:
 
 @_variants.simple_tag(takes_context=True, name="shelf")
 def _shelf(context: Context, *args: Any, **options: Any) -> SafeString:
-    with errors_logged("render a shelf"):
-        name, values = markup.placed(_page(context), *args, **options).template()
+    def render(values: dict[str, Any]) -> str:
         # The page's own context: its processors have run already, and a host's card may need them.
         with context.push(values):
-            return context.template.engine.get_template(name).render(context)  # type: ignore[union-attr]
+            return context.template.engine.get_template(conf.shelf_template()).render(context)  # type: ignore[union-attr]
+
+    with errors_logged("render a shelf"):
+        return markup.placed(_page(context), *args, **options).html(render, _nonce(context))
     return _NOTHING
 
 

@@ -20,7 +20,7 @@ from recency.core.values import Kind
 from recency.files.keys import checked_key
 from recency.models.recommender import DEFAULT
 from recency.serving.catalogue import canonical_keys
-from recency.serving.sources import snapshot_of
+from recency.serving.snapshots import snapshot_of
 from recency.serving.visitors import COOKIE, identify
 from recency.storage import database
 from recency.storage.failures import errors_logged

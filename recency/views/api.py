@@ -10,7 +10,7 @@ from recency.reports.health import health_of
 from recency.serving.arms import keep_out_of_tests
 from recency.serving.pages import Page, Viewer
 from recency.serving.shelves import viewer_of
-from recency.serving.sources import snapshot_of
+from recency.serving.snapshots import snapshot_of
 from recency.serving.visitors import consents, signed_visitor, visitor_id
 from recency.tracking.batches import record_batch
 from recency.views.base import Refusal, endpoint, read_events, require_token

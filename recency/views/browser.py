@@ -6,7 +6,7 @@ from typing import Any
 
 from django.http import HttpRequest, HttpResponse
 
-from recency.serving.jinja_later import html_of, read_note
+from recency.serving.later import Later
 from recency.serving.pages import Page
 from recency.serving.tokens import Shown
 from recency.storage.failures import errors_logged
@@ -36,20 +36,23 @@ def own_shelves(request: HttpRequest) -> HttpResponse:
     """
     client, response = _admitted_client(request), HttpResponse(content_type="application/json")
     body = _read_page(request)
-    asked = [read_note(note) for note in body["shelves"]]
+    asked = [Later.of(token) for token in body["shelves"]]
     page = Page(request)
     for token in body["staying"]:
         page.shown.update(Shown.of(token).items)
     with errors_logged("record a view"), suppress(ValueError):  # The shelves matter more.
         _record(request, response, client, body["events"])
-    response.content = json.dumps({"shelves": [html_of(*note, page) for note in asked]})
+    # What the visitor has seen belongs on "recently viewed", so that shelf chooses first.
+    turns = sorted(range(len(asked)), key=lambda n: not asked[n].is_visitors_own(page))
+    made = {n: asked[n].html(page) for n in turns}
+    response.content = json.dumps({"shelves": [made[n] for n in range(len(asked))]})
     return response
 
 
 @endpoint("GET")
 def deferred_shelf(request: HttpRequest) -> HttpResponse:
     """One deferred shelf by itself, which is how a script that a browser still has cached asks."""
-    return HttpResponse(html_of(*read_note(request.GET.get("for", "")), Page(request)) or "")
+    return HttpResponse(Later.of(request.GET.get("for", "")).html(Page(request)) or "")
 
 
 def _admitted_client(request: HttpRequest) -> str:

@@ -5,8 +5,8 @@ from typing import Any
 
 from recency.core.values import MAX_SHELF_LENGTH
 from recency.files.keys import checked_key
+from recency.serving.catalogue import named
 from recency.serving.kinds import KINDS
-from recency.serving.later import products_named
 from recency.serving.pages import Page, Viewer, Wanted
 from recency.serving.shelves import USUAL_COUNT, Shelf, Slot, wanted_of
 from recency.storage.failures import errors_logged
@@ -25,7 +25,7 @@ def read_wanted(page: Page, given: Mapping[str, Any], recommender: str) -> Wante
         read_key("placement", given.get("placement", "related")),
         int(count) if count else USUAL_COUNT,
         recommender,
-        None if within is None else products_named(read_keys("within", within)),
+        None if within is None else named(read_keys("within", within)),
         read_keys("exclude", given.get("exclude")),
     )
     if KINDS[page.placement(wanted).kind].needs_products and not wanted.anchors:

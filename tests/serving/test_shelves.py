@@ -9,7 +9,7 @@ from django.utils import timezone
 
 import recency
 from recency.models import AnchorList, Recommender, Rule
-from recency.serving import sources
+from recency.serving import snapshots
 from recency.serving.tokens import Shown
 from tests.core.making import click_rows
 from tests.making import PAPER, log, ranked
@@ -134,11 +134,11 @@ def test_a_name_follows_its_recommender(shop, recommender):
 
 
 def test_a_process_keeps_the_lists_that_it_used_last(shop, monkeypatch):
-    monkeypatch.setattr(sources, "_AT_HAND", 2)
-    asked, read = [], sources.read_lists
+    monkeypatch.setattr(snapshots, "_AT_HAND", 2)
+    asked, read = [], snapshots.read_lists
     shown(shop[9])
     monkeypatch.setattr(
-        sources, "read_lists", lambda pk, keys: asked.extend(keys) or read(pk, keys)
+        snapshots, "read_lists", lambda pk, keys: asked.extend(keys) or read(pk, keys)
     )
     shelves = [shown(shop[pk], count=2) for pk in (2, 1, 3, 1, 2, 1)]
     assert asked == ["2", "1", "3", "2"]

@@ -79,13 +79,13 @@ def test_a_shelf_that_the_shopper_has_seen_stays(site, page):
 
 
 def test_several_shelves_report_one_view_and_repeat_no_product(site, page):
-    kinds = ("recently-viewed", "related", "trending")
+    kinds = ("related", "recently-viewed", "trending")
     address = site(
         FAR_BELOW
         + "".join(f'{{% recommendations product placement="{k}" count=3 %}}' for k in kinds)
     )
     shown = visit(page, address, 19, 18, 1)
-    assert (shown[:2], len(shown), len(set(shown))) == ([18, 19], 8, 8)
+    assert (shown[3:5], len(shown), len(set(shown))) == ([18, 19], 8, 8)
     assert logged()[-3:] == ["view 19", "view 18", "view 1"]
 
 

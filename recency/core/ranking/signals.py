@@ -120,7 +120,9 @@ def candidates_of(
     plain = plain_sum(signals)
     plain[rows[: len(visit.barred)]] = 0
     signals[:, PLAIN_SUM] = plain
-    best = np.argsort(-plain, kind="mergesort")[: min(most, np.count_nonzero(plain))]
+    least = np.partition(plain, len(plain) - most)[len(plain) - most] if len(plain) > most else 0.0
+    best = np.flatnonzero((plain >= least) & (plain > 0))
+    best = best[np.argsort(-plain[best], kind="mergesort")][:most]
     return items[best], signals[best]
 
 

@@ -10,8 +10,7 @@
   const PATIENCE = 1000; // Milliseconds after which a shelf counts as shown, swapped or not.
   const WAITING = "[data-recency-personal]";
   const { recencyBeacon } = document.currentScript.dataset;
-  const recencyShelves =
-    document.currentScript.dataset.recencyShelves ?? recencyBeacon.replace(/beacon\/$/, "shelves/");
+  const recencyShelves = recencyBeacon.replace(/beacon\/$/, "shelves/");
   const reported = new Set();
   const handled = new WeakSet();
   const views = new Map(); // A token by product, as several shelves may each name the page's.
