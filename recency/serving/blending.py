@@ -49,7 +49,7 @@ class Blended:
             return "baseline"
         if any(holds(stored.second_step, key) for stored in own):
             return "learned"
-        lent = (kept.stored.learned for kept in self.kept[len(self.anchors) :])
+        lent = (part for kept in self.kept[len(self.anchors) :] for part in kept.stored.lent)
         if key in self.seen.items or any(holds(packed, key) for packed in lent):
             return "visit"
         if any(holds(stored.words, key) for stored in own):

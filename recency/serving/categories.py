@@ -23,11 +23,6 @@ def category_of(product: Model) -> Q | None:
     return None if value in (None, "") else Q(**{field.attname: value})
 
 
-def like(product: Model, products: Products) -> Products | None:
-    same = category_of(product)
-    return None if same is None else products.filter(same)
-
-
 def _related(product: Model, field: Any) -> Products:
     name = field.name if field.concrete else field.get_accessor_name()
     related: Products = getattr(product, name).all()

@@ -4,12 +4,13 @@ from collections.abc import Collection
 
 from django.db.models import Model
 
+from recency import conf
 from recency.core.ranking.terms import terms_of
 from recency.core.ranking.trends import SLOW
 from recency.serving import catalogue
 from recency.serving.asking import Asking, Offer, Offers
 from recency.serving.catalogue import Products
-from recency.serving.categories import like
+from recency.serving.categories import category_of
 from recency.serving.descriptions import describe
 from recency.serving.snapshots import Snapshot
 
@@ -25,18 +26,27 @@ def fallbacks(asking: Asking) -> Offers:
     yield Offer(keys_of(asking.products, enough(asking)), "catalogue")
 
 
-def similar(asking: Asking) -> Offers:
-    """The shop's own choice; else the anchor's category, those with the likest names first."""
+def similar_to_anchor(asking: Asking) -> Products | None:
+    """The shop's own choice; else the anchor's category; or None if nothing says."""
     if (product := asking.product) is None:
-        return
+        return None
     if (chosen := catalogue.similar_products(product, asking.products)) is not None:
-        yield Offer(keys_of(chosen, enough(asking)), "similar")
-    elif (same := like(product, asking.products)) is not None:
-        words = _words_of(product)
-        newest = catalogue.newest_first(same)
-        others = list((same if newest is None else newest)[:_MOST_COMPARED])
-        others.sort(key=lambda other: -len(words & _words_of(other)))
-        yield Offer([catalogue.own_key(other) for other in others], "similar")
+        return chosen
+    same = category_of(product)
+    return None if same is None else asking.products.filter(same).order_by()
+
+
+def similar(asking: Asking) -> Offers:
+    """Of a category, those with the likest names come first."""
+    if asking.product is None or (products := similar_to_anchor(asking)) is None:
+        return
+    if conf.get("RECENCY_SIMILAR_PRODUCTS"):
+        yield Offer(keys_of(products, enough(asking)), "similar")
+        return
+    words, newest = _words_of(asking.product), catalogue.newest_first(products)
+    others = list((products if newest is None else newest)[:_MOST_COMPARED])
+    others.sort(key=lambda other: -len(words & _words_of(other)))
+    yield Offer([catalogue.own_key(other) for other in others], "similar")
 
 
 def trend(asking: Asking, row: int, least: float = 0) -> Offers:

@@ -15,18 +15,23 @@ from recency.serving import catalogue, fallbacks
 from recency.serving.asking import Asking, Offer, Offers
 from recency.serving.blending import Blended
 
+_MOST_MERGED = 500
+_PAPER_ANCHORS = 3
+"""The paper's rule knows no history, so so many of a visitor's products are merged as a cart's."""
+
 
 def related(asking: Asking) -> Offers:
     if not asking.anchors:
         return
     lists = [kept.stored for kept in asking.kept]
-    known = any(stored.learned.length or stored.baseline.length for stored in lists)
-    if not known and _shop_has_an_order(asking):
+    has_events = any(stored.learned.length or stored.baseline.length for stored in lists)
+    similar = None if has_events else fallbacks.similar_to_anchor(asking)
+    if similar is not None and similar.query.order_by:  # The shop ranks them, as with staff picks.
         yield from fallbacks.similar(asking)
     if not asking.baseline_only:
         blended = Blended(asking.snapshot, asking.anchors, asking.seen)
         keys = blended.keys()
-        if not known:  # The trend alone says less about a new product than its category does.
+        if similar is not None:  # They say more about a new product than the trend alone does.
             keys = [key for key in keys if blended.source_of(key) != "popular"]
         yield Offer(keys, blended.source_of)
     yield Offer(merged(stored.baseline for stored in lists), "baseline")
@@ -81,19 +86,6 @@ def merged(lists: Iterable[PackedList]) -> list[str]:
     for packed in lists:
         sums.update(dict(packed.entries))
     return [item for item, total in sums.most_common(_MOST_MERGED)]
-
-
-def _shop_has_an_order(asking: Asking) -> bool:
-    """Whether the shop's hook ranks its similar products, as with staff picks."""
-    if asking.product is None:
-        return False
-    similar = catalogue.similar_products(asking.product, asking.products)
-    return similar is not None and bool(similar.query.order_by)
-
-
-_MOST_MERGED = 500
-_PAPER_ANCHORS = 3
-"""The paper's rule knows no history, so so many of a visitor's products are merged as a cart's."""
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,11 @@ class StoredLists(NamedTuple):
     def exists(self) -> bool:
         return bool(self.learned.length or self.baseline.length or self.words.length)
 
+    @property
+    def lent(self) -> tuple[PackedList, ...]:
+        """The lists that the blend reads."""
+        return self.learned, self.second_step, self.words, self.baseline
+
     def was_clicked(self, item: str, tuning: Tuning) -> bool:
         """Whether an item owes its place to clicks.
 

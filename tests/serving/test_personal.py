@@ -111,7 +111,7 @@ def test_real_shelves_rank_as_the_replay_does(recommender, monkeypatch):
         recommender=recommender, weights=weights.to_json(), checked_at=timezone.now()
     )
     method, names = Recency(replay, recommender.tuning, weights), replay.keys.names
-    stored, baseline, compared = 0, None, 0
+    stored, baseline, compared, now = 0, None, 0, clock.now
 
     def store_up_to(event):
         nonlocal stored
@@ -120,7 +120,6 @@ def test_real_shelves_rank_as_the_replay_does(recommender, monkeypatch):
 
     for scored in replay.intervals(method):
         store_up_to(replay.cuts[replay.cuts <= replay.scored.event[scored.start]][-1])
-        monkeypatch.setattr(clock, "now", lambda: 2**62)
         recency.run()
         if baseline is not (baseline := method.ranker.baseline):
             recency.bootstrap(scores=as_scores(baseline, names))
@@ -132,6 +131,7 @@ def test_real_shelves_rank_as_the_replay_does(recommender, monkeypatch):
             shelf = shown(names[replay.scored.anchor[move]], visitor=rows[event][1], count=10)
             assert list(map(str, shelf)) == replay.keys.decode(head)
             compared += 1
+        monkeypatch.setattr(clock, "now", now)
     assert compared > 50
 
 
