@@ -6,7 +6,6 @@ from math import ceil
 from typing import Any
 
 import numpy as np
-from django.db.models import Count, Q
 
 from recency.core import clock
 from recency.core.values import Flags, Longs
@@ -93,7 +92,7 @@ class _Survey:
         self._increment, now = database.id_increment(), clock.now()
         self.spans: list[Span] = []
         self.count = 0
-        """Of the events that wait. It may be a few too high."""
+        """Of the events in the spans, those of other recommenders too."""
         gaps = [
             gap for some in database.chunks(cursor.gaps, GAPS_AT_ONCE) for gap in self._left(some)
         ]
@@ -112,17 +111,13 @@ class _Survey:
     def _look(self, start: int, end: int, since: int) -> Iterator[Gap]:
         for first, last in windows(start, end):
             rows = all_events().filter(pk__range=(first, last))
-            ours = Q(recommender=self._recommender_id)
-            found = rows.aggregate(all=Count("pk"), own=Count("pk", filter=ours))
-            own = found["own"]
-            if found["all"] <= last - first:
-                # One more may commit at any moment, so all that counts is read in one query.
-                ids, owners = numbers_of(rows, "id", "recommender_id")
-                own = int(np.sum(owners == self._recommender_id))
+            if (count := rows.count()) <= last - first:
+                ids = numbers_of(rows, "id")[0]
                 seen = np.append(ids, first - 1) if first == start > 1 else ids
                 yield from missing(first, last, seen, since, self._increment)
-            if own:
-                self._add(first, last, own)
+            # Asked last, so that it sees every event that the new cursor will have passed.
+            if owned_by(self._recommender_id).filter(pk__range=(first, last)).exists():
+                self._add(first, last, count)
 
     def _add(self, first: int, last: int, count: int) -> None:
         self.count += count
@@ -134,16 +129,17 @@ class _Survey:
 def _cut(recommender_id: int, cursor: Cursor, survey: _Survey) -> Backlog:
     """Into steps of about the same size, by a sample of the events' times."""
     whole, every = Step(cursor, survey.end, survey.spans), ceil(STEP_EVENTS / _SAMPLE)
-    spans, sample = [], list[Mark]()
+    spans, sample, total = [], list[Mark](), 0
     for span in survey.spans:
         rows = owned_by(recommender_id).filter(pk__range=span[:2])
         ids, times = numbers_of(rows, "id", "at")
         new = whole.holds(ids, times)
+        total += int(new.sum())
         if len(order := np.flatnonzero(new)[np.lexsort((ids[new], times[new]))]):
             spans.append(Span(*span[:2], int(times[order[0]]), int(times[order[-1]])))
             sample += zip(times[order[::every]].tolist(), ids[order[::every]].tolist(), strict=True)
     sample.sort()
-    count = min(ceil(survey.count / STEP_EVENTS), len(sample))
+    count = min(ceil(total / STEP_EVENTS), len(sample))
     marks = [_mark_near(sample, len(sample) * n // count) for n in range(1, count)]
     return Backlog(survey.end, spans, marks)
 
