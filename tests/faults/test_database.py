@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from django.db import Error, connection, transaction
@@ -7,9 +8,11 @@ from django.db.models import Sum
 
 import recency
 from recency.jobs.run.learning import Learning
+from recency.jobs.run.run import run_in_shards, run_shard
 from recency.models import Event, Run
 from tests.core.making import click_rows
 from tests.faults.conftest import same
+from tests.jobs.run.making import with_orders
 from tests.making import PAPER, browsing, exported, log, write_log
 from tests.processes import environment, python
 from tests.tracking.conftest import Shopper
@@ -75,6 +78,22 @@ def test_a_run_during_a_refit_or_a_rebuild(twins, other):
         recency.rebuild(recommender=name)
     other(recommender="calm")
     together(other, recency.run)
+    assert same()
+
+
+def test_shards_at_once_and_each_twice(monkeypatch):
+    monkeypatch.setattr("recency.storage.events._WINDOW", 500)
+    rows = with_orders(browsing(1000, products=600))
+    for part in (rows[: len(rows) // 2], rows[len(rows) // 2 :]):
+        for name in ("calm", "default"):
+            row = recency.configure(recommender=name)
+            log(part, name)
+        Event.objects.filter(kind=2).update(position=1)
+        recency.run(recommender="calm")
+        sent = []
+        run_in_shards(row, 4, sent.append)
+        while stage := [partial(run_shard, sent.pop(), sent.append) for _ in range(len(sent))]:
+            together(*stage, *stage)
     assert same()
 
 

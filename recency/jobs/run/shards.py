@@ -169,6 +169,9 @@ def _parcels_for(shard: Shard) -> list[bytes]:
 @contextmanager
 def _finishing(shard: Shard) -> Iterator[None]:
     with database.atomic():
+        if database.connection().vendor == "mysql":
+            # InnoDB also locks the gaps between rows, so shards that wrote at once would deadlock.
+            _lock_progress(shard.run.recommender)
         if not Shard.objects.filter(pk=shard.pk).only("pk").delete()[0]:
             raise _AlreadyDone
         yield
