@@ -15,8 +15,7 @@ from recency.core import clock
 from recency.core.ranking.fitting import UNITS
 from recency.core.ranking.weights import STARTING_WEIGHTS, Weights
 from recency.jobs.nightly.blend import prepare_second_step
-from recency.models import Event, Progress
-from recency.models.ranking import BlendFit
+from recency.models import BlendFit, Event, Progress
 from recency.storage import database
 from storefront_demo.shop.models import Product
 

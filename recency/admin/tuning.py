@@ -15,8 +15,7 @@ from recency.admin.jobs import JobsAdmin
 from recency.admin.tuning_form import TuningForm, describe_changes
 from recency.core.lists.tuning import FIELDS_OF_RULE, PRESETS
 from recency.jobs.queue.dispatch import request_job
-from recency.models import Job, Recommender
-from recency.models.ranking import BlendFit
+from recency.models import BlendFit, Job, Recommender
 
 _LATEST_JOBS = 5
 

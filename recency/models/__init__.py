@@ -3,29 +3,32 @@
 from recency.models.events import Event
 from recency.models.experiments import ArmTotal, Experiment, Participant
 from recency.models.imports import ImportLock
-from recency.models.jobs import Job
+from recency.models.jobs import Job, Upload
 from recency.models.lists import AnchorList, BaselineList, OrderList
 from recency.models.placements import Placement
 from recency.models.progress import Progress
-from recency.models.ranking import Trend
+from recency.models.ranking import BlendFit, NightlyList, Trend
 from recency.models.recommender import Recommender
 from recency.models.rules import Rule
 from recency.models.runs import Run, Shard
-from recency.models.totals import DailyItem, DailyTotal, Overview
+from recency.models.totals import DailyItem, DailySales, DailyTotal, Overview
 from recency.models.tracking import CountedPurchase, Intake
 
 __all__ = [
     "AnchorList",
     "ArmTotal",
     "BaselineList",
+    "BlendFit",
     "CountedPurchase",
     "DailyItem",
+    "DailySales",
     "DailyTotal",
     "Event",
     "Experiment",
     "ImportLock",
     "Intake",
     "Job",
+    "NightlyList",
     "OrderList",
     "Overview",
     "Participant",
@@ -36,4 +39,5 @@ __all__ = [
     "Run",
     "Shard",
     "Trend",
+    "Upload",
 ]

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 from recency.core.lists.packing import DamagedListError, PackedList, Parts, parts_of
 from recency.core.lists.tuning import Tuning
-from recency.models import AnchorList, BaselineList, Progress
-from recency.models.lists import OrderList
-from recency.models.ranking import NightlyList
+from recency.models import AnchorList, BaselineList, NightlyList, OrderList, Progress
 from recency.storage import database
 from recency.storage.commits import commit, progress_of, retrying
 

@@ -9,8 +9,7 @@ from recency.core.lists.table import Lists
 from recency.core.log.bulk_keys import BulkKeys
 from recency.core.log.events import NONE, Keys
 from recency.core.ranking.words import LENGTH
-from recency.models import Progress
-from recency.models.ranking import NightlyList
+from recency.models import NightlyList, Progress
 from recency.storage import database
 from recency.storage.list_arrays import from_lists
 from recency.storage.lists import unpack_or_report

@@ -4,7 +4,7 @@ import logging
 
 from recency.core.errors import RecencyError
 from recency.core.ranking.weights import STARTING_WEIGHTS, Weights
-from recency.models.ranking import BlendFit
+from recency.models import BlendFit
 from recency.storage import database
 
 logger = logging.getLogger("recency")

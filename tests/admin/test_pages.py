@@ -11,8 +11,17 @@ import recency
 from recency.core.lists.tuning import PRESETS
 from recency.jobs.queue.uploads import keep_upload, request_preview
 from recency.jobs.queue.worker import perform
-from recency.models import AnchorList, ArmTotal, Experiment, Job, Placement, Recommender, Rule, Run
-from recency.models.ranking import BlendFit
+from recency.models import (
+    AnchorList,
+    ArmTotal,
+    BlendFit,
+    Experiment,
+    Job,
+    Placement,
+    Recommender,
+    Rule,
+    Run,
+)
 from tests.admin.conftest import ADMIN, MARKUP
 from tests.shop.models import Product
 

@@ -10,8 +10,7 @@ from recency.core.evaluation.training import examples_of
 from recency.core.log.events import Keys
 from recency.core.ranking.fitting import fit_weights
 from recency.jobs.nightly.blend import prepare_second_step
-from recency.models import Experiment, Placement
-from recency.models.ranking import BlendFit
+from recency.models import BlendFit, Experiment, Placement
 from tests.core.making import events_of
 from tests.making import START, browsing, log, ranked
 from tests.serving.making import did, selects, shown, two_ways

@@ -4,8 +4,7 @@ import pytest
 
 import recency
 from recency.core.lists.packing import PackedList, pack
-from recency.models import Placement, Rule
-from recency.models.lists import OrderList
+from recency.models import OrderList, Placement, Rule
 from recency.serving.tokens import Shown
 from tests.making import ranked
 from tests.serving.making import did, render, selects, shown, two_ways

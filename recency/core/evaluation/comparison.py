@@ -9,9 +9,10 @@ from typing import Any
 from recency.core.clock import DAY, HOUR
 from recency.core.errors import RecencyError
 from recency.core.evaluation.counting import Counting, Popularity, RecentPopularity
+from recency.core.evaluation.fits import FITS
 from recency.core.evaluation.intervals import gain_of, mean_of
 from recency.core.evaluation.methods import Neighbours, Recency, fit_bm25
-from recency.core.evaluation.replay import DEEPEST, FITS, Fits, Method, Outcome, Replay
+from recency.core.evaluation.replay import DEEPEST, Method, Outcome, Replay
 from recency.core.evaluation.training import NightlyRecency
 from recency.core.lists.tuning import PRESETS, Tuning
 from recency.core.values import OnProgress, ignore_progress
@@ -36,7 +37,7 @@ def _popularity(replay: Replay, trial: bool, half_life_hours: float | None) -> M
 
 
 def _bm25(replay: Replay, trial: bool, k1: float, b: float) -> Method:
-    return Neighbours(replay, Fits(replay, partial(fit_bm25, k1=k1, b=b), 1 if trial else FITS))
+    return Neighbours(replay, replay.fits(partial(fit_bm25, k1=k1, b=b), 1 if trial else FITS))
 
 
 @dataclass(frozen=True)

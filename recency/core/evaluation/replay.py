@@ -11,25 +11,20 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from recency.core.errors import RecencyError
+from recency.core.evaluation.fits import FITS, Fits
 from recency.core.learning.ranker import Questions
 from recency.core.lists.table import Lists
 from recency.core.lists.tuning import Tuning
 from recency.core.log.events import NONE, Events, Keys
 from recency.core.log.moves import VISIT_GAP, Moves, organic_moves, repeats
 from recency.core.ranking.baseline import (
-    DegenerateFitError,
     fit_baseline,
-    user_items_of,
-    with_popular,
 )
 from recency.core.ranking.weights import Weights
 from recency.core.values import Flags, Floats, Ints, Longs
 
 HISTORY = 0.3
 TOP = 10
-FITS = 8
-"""Baseline fits along the way. A shop fits nightly, which would make a replay too slow."""
-
 DEEPEST = 5
 BLOCKS = 10
 
@@ -65,33 +60,6 @@ class Outcome:
     @property
     def reciprocal_ranks(self) -> Floats:
         return np.asarray(self.hits / np.maximum(self.ranks, 1))
-
-
-class Fits:
-    """Baselines fitted along a replay, each when first needed and on earlier events only."""
-
-    def __init__(
-        self, replay: "Replay", fit: Callable[[csr_matrix], Lists], count: int = FITS
-    ) -> None:
-        self._replay, self._fit = replay, fit
-        spacing = replay.start * (1 - replay.share) / replay.share / count
-        due = np.searchsorted(replay.cuts, replay.start + spacing * np.arange(count))
-        self._ends = np.unique(replay.cuts[np.minimum(due, len(replay.cuts) - 1)])
-        self._fitted: dict[int, Lists] = {}
-
-    def last_before(self, event: int) -> int:
-        """The event before which the latest fit was made."""
-        return int(self._ends[np.searchsorted(self._ends, event, "right") - 1])
-
-    def known_at(self, event: int) -> Lists:
-        end = self.last_before(event)
-        if end not in self._fitted:
-            user_items = user_items_of(self._replay.events.take(slice(end)), self._replay.size)
-            try:
-                self._fitted[end] = self._fit(user_items)
-            except DegenerateFitError:
-                self._fitted[end] = with_popular(Lists.empty(self._replay.size), user_items)
-        return self._fitted[end]
 
 
 class Replay:
@@ -166,14 +134,21 @@ class Replay:
         anchors, rows = np.unique(self.scored.anchor[scored], return_inverse=True)
         return heads_of(anchors).take(rows, self.top)
 
+    def fits(self, fit: Callable[[csr_matrix], Lists], count: int = FITS) -> Fits:
+        """Spaced by the length of the history, so that no later event decides when one falls."""
+        spacing = self.start * (1 - self.share) / self.share / count
+        due = np.searchsorted(self.cuts, self.start + spacing * np.arange(count))
+        ends = np.unique(self.cuts[np.minimum(due, len(self.cuts) - 1)])
+        return Fits(self.events, self.size, ends, fit)
+
     @cached_property
     def baseline(self) -> Fits:
-        return Fits(self, fit_baseline)
+        return self.fits(fit_baseline)
 
     @cached_property
     def als(self) -> Fits:
         """ALS as it is commonly run, with hardly any regularisation."""
-        return Fits(self, partial(fit_baseline, regularization=0.05))
+        return self.fits(partial(fit_baseline, regularization=0.05))
 
     @cached_property
     def visitors(self) -> Longs:

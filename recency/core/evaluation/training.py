@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recency.core.evaluation.methods import Recency
-from recency.core.evaluation.replay import Fits, Replay, TooShortError, WordsOf
+from recency.core.evaluation.replay import Replay, TooShortError, WordsOf
 from recency.core.lists.tuning import Tuning
 from recency.core.log.events import Events, Keys
 from recency.core.ranking.baseline import fit_baseline
@@ -75,7 +75,7 @@ def examples_of(replay: Replay, tuning: Tuning) -> Examples:
     Taken afterwards, they would teach that the answer is always in the list.
     """
     replay = replay.thinned(_MOVES)
-    replay.baseline = Fits(replay, fit_baseline, count=2)
+    replay.baseline = replay.fits(fit_baseline, count=2)
     method, questions = Recency(replay, tuning), replay.questions
     # Shelves that are the same for everybody are ranked by these weights too.
     questions.starts[::_WITHOUT_HISTORY] = questions.ends[::_WITHOUT_HISTORY]

@@ -11,8 +11,7 @@ from recency.core.lists.table import Lists
 from recency.core.log.bulk_keys import BulkKeys
 from recency.core.ranking.second_step import WAYS, second_steps
 from recency.jobs.replaying import interval_of
-from recency.models import AnchorList, Progress, Recommender
-from recency.models.ranking import BlendFit, NightlyList
+from recency.models import AnchorList, BlendFit, NightlyList, Progress, Recommender
 from recency.storage import database
 from recency.storage.list_arrays import to_lists
 from recency.storage.lists import NO_LIST, read_packed, stored_anchors

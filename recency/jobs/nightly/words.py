@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from recency.core.log.bulk_keys import BulkKeys
 from recency.core.ranking.words import word_neighbours
-from recency.models.ranking import NightlyList
+from recency.models import NightlyList
 from recency.serving import catalogue
 from recency.serving.descriptions import describable, describe
 from recency.storage.nightly_lists import replace_lists

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 from recency.files.keys import escape_key
-from recency.models import AnchorList, BaselineList, Recommender
-from recency.models.ranking import NightlyList
+from recency.models import AnchorList, BaselineList, NightlyList, Recommender
 from recency.storage import database
 from recency.storage.lists import ANCHORS_A_QUERY, read_lists, stored_anchors
 from recency.storage.ranker import StoredRanker

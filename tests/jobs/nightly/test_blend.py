@@ -4,8 +4,7 @@ import recency
 from recency.core.evaluation import training
 from recency.core.ranking.weights import Weights
 from recency.jobs.nightly import bootstrap
-from recency.models import BaselineList
-from recency.models.ranking import BlendFit
+from recency.models import BaselineList, BlendFit
 from tests.core.making import click_rows
 from tests.making import browsing, command, log
 from tests.shop.models import Product
