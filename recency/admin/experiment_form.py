@@ -3,29 +3,18 @@
 from typing import Any
 
 from django import forms
-from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from recency.models import Experiment, Placement
-
-
-def placement_label(name: str) -> str:
-    """A placement that is named after its kind goes by the kind's title."""
-    return str(dict(Placement.Kind.choices).get(name, name)) if name else gettext("All placements")
-
-
-def _placement_choices() -> list[tuple[str, str]]:
-    added = Placement.objects.order_by("name").values_list("name", flat=True)
-    names = dict.fromkeys(["", *Placement.Kind.values, *added])
-    return [(name, placement_label(name)) for name in names]
+from recency.admin.placement_choice import check_placement, placement_choices
+from recency.models import Experiment
 
 
 class NewExperimentForm(forms.ModelForm):  # type: ignore[type-arg]
     placement = forms.ChoiceField(
         label=_("Placement"),
-        choices=_placement_choices,
+        choices=placement_choices,
         required=False,
-        help_text=_("Shelves elsewhere stay the same for everybody."),
+        help_text=_("Shelves elsewhere go on as usual, for both groups."),
     )
 
     class Meta:
@@ -57,7 +46,4 @@ class NewExperimentForm(forms.ModelForm):  # type: ignore[type-arg]
 
     def clean(self) -> None:
         super().clean()
-        name, recommender = map(self.cleaned_data.get, ("placement", "recommender"))
-        is_added = name and name not in Placement.Kind.values
-        if is_added and recommender and not recommender.placements.filter(name=name).exists():
-            self.add_error("placement", _("This placement belongs to another recommender."))
+        check_placement(self)

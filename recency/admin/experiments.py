@@ -11,7 +11,8 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from recency.admin.base import RecencyAdmin
-from recency.admin.experiment_form import NewExperimentForm, placement_label
+from recency.admin.experiment_form import NewExperimentForm
+from recency.admin.placement_choice import placement_label
 from recency.core.experiments.spending import cap_of
 from recency.core.experiments.statistics import Measure, Results
 from recency.core.money import from_units

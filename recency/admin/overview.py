@@ -11,8 +11,8 @@ from django.utils.translation import gettext as _
 
 from recency.admin import charts
 from recency.admin.base import ReadOnlyAdmin, require
-from recency.admin.experiment_form import placement_label
 from recency.admin.period import SPANS, period_of
+from recency.admin.placement_choice import placement_label
 from recency.admin.rankings import rankings_of
 from recency.admin.setup_steps import description_sources, steps_of
 from recency.models import Overview, Recommender

@@ -10,7 +10,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from recency.admin.base import RecencyAdmin
-from recency.admin.experiment_form import placement_label
+from recency.admin.placement_choice import placement_label
 from recency.models import Placement, Recommender
 from recency.models.recommender import DEFAULT
 from recency.serving.kinds import KINDS

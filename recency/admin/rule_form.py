@@ -9,21 +9,15 @@ from django.urls import reverse
 from django.utils.text import format_lazy
 from django.utils.translation import gettext_lazy as _
 
-from recency.admin.experiment_form import placement_label
+from recency.admin.placement_choice import check_placement, placement_choices
 from recency.admin.products import described, find_products
 from recency.admin.widgets import EndField, ProductSelect, StartField, SuggestingInput
-from recency.models import Placement, Rule
+from recency.models import Rule
 from recency.reports.assortment import categories
 from recency.serving import catalogue
 from recency.serving.filling import FAVOURED_AMONG
 
 _CHOICES = 6
-
-
-def _placements() -> list[tuple[str, str]]:
-    added = Placement.objects.order_by("name").values_list("name", flat=True)
-    names = dict.fromkeys(["", *Placement.Kind.values, *added])
-    return [(name, placement_label(name)) for name in names]
 
 
 class RuleForm(forms.ModelForm):  # type: ignore[type-arg]
@@ -32,7 +26,7 @@ class RuleForm(forms.ModelForm):  # type: ignore[type-arg]
     site: AdminSite
     request: HttpRequest
 
-    placement = forms.ChoiceField(label=_("Placement"), choices=_placements, required=False)
+    placement = forms.ChoiceField(label=_("Placement"), choices=placement_choices, required=False)
 
     class Meta:
         model = Rule
@@ -76,10 +70,7 @@ class RuleForm(forms.ModelForm):  # type: ignore[type-arg]
 
     def clean(self) -> None:
         super().clean()
-        name, recommender = map(self.cleaned_data.get, ("placement", "recommender"))
-        is_added = name and name not in Placement.Kind.values
-        if is_added and recommender and not recommender.placements.filter(name=name).exists():
-            self.add_error("placement", _("This placement belongs to another recommender."))
+        check_placement(self)
 
     def _key(self, field: str) -> str:
         text: str = self.cleaned_data[field]

@@ -13,7 +13,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from recency.admin.base import RecencyAdmin, require, search_text
-from recency.admin.experiment_form import placement_label
+from recency.admin.placement_choice import placement_label
 from recency.admin.previews import Preview
 from recency.admin.products import described, find_products
 from recency.admin.rule_form import RuleForm
