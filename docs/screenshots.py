@@ -1,5 +1,6 @@
 """Retakes the manual's pictures. Start ``make demo`` first."""
 
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 DOCS = Path(__file__).parent
+DEMO = Path(os.environ.get("DEMO_DIR", DOCS.parent / ".demo"))
 shop = sys.argv[1] if sys.argv[1:] else "http://127.0.0.1:8000"
 
 with sync_playwright() as driver:
@@ -24,7 +26,7 @@ with sync_playwright() as driver:
 
     page.goto(f"{shop}/admin/recency/overview/")
     page.fill("#id_username", "admin")
-    page.fill("#id_password", (DOCS.parent / ".demo" / "admin-password").read_text())
+    page.fill("#id_password", (DEMO / "admin-password").read_text())
     page.keyboard.press("Enter")
     page.wait_for_selector(".recency-chart")
     page.set_viewport_size({"width": 1360, "height": 1040})
