@@ -56,8 +56,7 @@ def do_the_jobs(folder):
     command("import", write_log(folder / "second.csv", rows[900:]))
     run_in_shards(row, 2, run_shard)
     assert OrderList.objects.exists()
-    with override_settings(RECENCY_ORDER_HISTORY="tests.shop.hooks.orders"):
-        command("run", "--rebuild")
+    command("run", "--rebuild")
     assert command("export", "events").count("\n") == len(rows) + 1
     for name, *arguments in (["export", "lists"], ["export", "report"], ["evaluate"], ["health"]):
         try:
@@ -90,6 +89,7 @@ def use_the_admin(client):
 
 
 browser = set_up()
-do_the_jobs(Path(sys.argv[1]))
+with override_settings(RECENCY_ORDER_HISTORY="tests.shop.hooks.orders"):
+    do_the_jobs(Path(sys.argv[1]))
 use_the_admin(browser)
 print("All went well.")
