@@ -8,11 +8,11 @@ import csv
 import gzip
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
 from time import process_time
 
 import numpy as np
 
+from benchmarks.logs import FOLDER
 from benchmarks.timing import sized
 from recency.core import clock
 from recency.core.learning.orders import Lines, Orders
@@ -20,7 +20,7 @@ from recency.core.lists.table import Table
 from recency.core.log.events import NONE, Keys, long_hash
 from recency.core.values import SHELF_LENGTH
 
-LOG = Path(__file__).resolve().parents[2] / "shared/data/online-retail/events.csv.gz"
+LOG = FOLDER / "online-retail" / "events.csv.gz"
 
 
 def read(keys: Keys) -> Lines:

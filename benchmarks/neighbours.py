@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from benchmarks.timing import seconds, show
+from benchmarks.timing import seconds, show, sized
 from recency.core.ranking.baseline import approximate_neighbours, exact_neighbours, fit_als
 
-PRODUCTS = 150_000
-VISITORS = 400_000
+PRODUCTS = sized(150_000, 10_000)
+VISITORS = sized(400_000, 30_000)
 
 
 def baskets() -> csr_matrix:

@@ -10,12 +10,12 @@ from wsknn import WSKNN
 
 from benchmarks.logs import replays
 from benchmarks.timing import sized
+from recency.core.clock import VISIT_GAP
 from recency.core.evaluation.intervals import gain_of
 from recency.core.evaluation.replay import Replay
 from recency.core.evaluation.training import NightlyRecency
 from recency.core.lists.table import Lists
 from recency.core.lists.tuning import Tuning
-from recency.core.log.moves import VISIT_GAP
 
 MOVES = sized(2000, 100)
 

@@ -8,7 +8,7 @@ from typing import Any
 from celery import shared_task
 
 from recency import conf
-from recency.models import Recommender
+from recency.models import Recommender, Upload
 
 
 def _names() -> list[str]:
@@ -27,6 +27,7 @@ def run(recommender: str | None = None) -> None:
     from recency.jobs.run.one_at_a_time import turn_to_run
     from recency.jobs.run.run import run_in_shards
 
+    Upload.objects.remove_expired()
     row = Recommender.objects.named(recommender)
     with turn_to_run(recommender) as free:
         if free:

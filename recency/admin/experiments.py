@@ -18,7 +18,6 @@ from recency.core.experiments.statistics import Measure, Results
 from recency.core.money import from_units
 from recency.models import Experiment, Progress
 from recency.reports.experiments import Report, report_of
-from recency.storage import database
 
 _MEASURES = {
     Measure.REVENUE: _("Revenue per visitor"),
@@ -44,7 +43,7 @@ class ExperimentAdmin(RecencyAdmin):
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Experiment]:
         # Saving a replica's stale copy would start an ended test again.
-        return super().get_queryset(request).using(database.alias())
+        return super().get_queryset(request)
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
         return ["name", *_FIXED] if obj else NewExperimentForm.Meta.fields

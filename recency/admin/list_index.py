@@ -13,7 +13,8 @@ from recency import conf
 from recency.admin.base import search_text
 from recency.admin.products import described, find_products, naming_fields
 from recency.models import AnchorList, BaselineList, Recommender
-from recency.reports.traffic import BUSIEST, busiest, traffic_of
+from recency.reports.highlights import BUSIEST
+from recency.reports.traffic import busiest, traffic_of
 from recency.serving import catalogue, variants
 
 _A_PAGE = 50

@@ -8,6 +8,9 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
+VISIT_GAP = 30 * MINUTE
+"""A longer pause ends a visit."""
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

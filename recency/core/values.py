@@ -18,6 +18,9 @@ MAX_KEY_LENGTH = 255
 
 MAX_LIST_LENGTH = 100
 
+ADAPTIVE_DEPTH = 3
+"""How many of a visit's last items credit the next one. The guards must know it too."""
+
 SHELF_LENGTH = 6
 MAX_SHELF_LENGTH = 50
 

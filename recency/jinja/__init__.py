@@ -57,7 +57,7 @@ def recommendations(context: Context, *args: Any, **options: Any) -> Markup:
     def render(values: dict[str, Any]) -> str:
         # The page's own context: its processors have run already, and a host's card may need them.
         values = {"request": _request(context), **context.get_all(), **values}
-        return context.environment.get_template(JINJA_TEMPLATE).render(values)
+        return str(context.environment.get_template(JINJA_TEMPLATE).render(values))
 
     with errors_logged("render a shelf"):
         placed = _placed(context, args, options)

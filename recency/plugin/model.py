@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_matrix
 from threadpoolctl import threadpool_limits
 
-from recency.core.clock import HOUR
+from recency.core.clock import HOUR, VISIT_GAP
 from recency.core.evaluation.training import refit
 from recency.core.learning.plan import moves_of
 from recency.core.learning.ranker import Ranker
 from recency.core.lists.tuning import PRESETS, Tuning
 from recency.core.log.events import Events, Keys
-from recency.core.log.moves import VISIT_GAP
 from recency.core.ranking.baseline import baseline_of
 from recency.core.ranking.visits import History, Visit, visit_of
 from recency.core.values import Ints

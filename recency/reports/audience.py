@@ -38,9 +38,7 @@ def measure_audience(recommender_id: int) -> dict[str, Any]:
     The latest events show how visitors behave, and the last four weeks how many come.
     """
     now = clock.now()
-    recent = Event.objects.using(database.alias()).filter(
-        recommender=recommender_id, at__range=(now - _SPAN, now)
-    )
+    recent = Event.objects.filter(recommender=recommender_id, at__range=(now - _SPAN, now))
     known = recent.aggregate(events=Count("at"), first=Min("at"))
     sample = database.fetch(recent.order_by("-at").values_list(*_COLUMNS)[:_SAMPLE])
     placements = {}

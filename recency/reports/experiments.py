@@ -15,7 +15,6 @@ from recency.core.experiments.statistics import (
     lifts,
 )
 from recency.models import ArmTotal, Experiment
-from recency.storage import database
 
 _Shows = Experiment.Shows
 _IN_A_SENTENCE = {
@@ -83,7 +82,7 @@ class Report:
 
 
 def report_of(test: Experiment) -> Report:
-    totals = ArmTotal.objects.using(database.alias()).filter(experiment=test.pk)
+    totals = ArmTotal.objects.filter(experiment=test.pk)
     rows = totals.values_list("arm", "spending", *ArmSums._fields)
     arms = {arm: Results(ArmSums(*sums), Spending(spending)) for arm, spending, *sums in rows}
     control, treatment = (arms.get(arm, Results(ArmSums(), Spending())) for arm in Arm)

@@ -16,6 +16,9 @@ from recency.storage import database
 from recency.storage.commits import progress_rows
 
 DAYS = 7
+BUSIEST = 500
+"""So many products can be sorted by their traffic."""
+
 _LENGTH = 8
 _PAUSE = 55 * clock.MINUTE  # Under an hour, so that an hourly run never just misses it.
 _FEW_PRODUCTS = 300
@@ -81,7 +84,11 @@ def _rankings(recommender_id: int, day: date) -> dict[str, Any]:
         best = np.argsort(-scores, kind="stable")[:_LENGTH]
         return [(items[n], int(first[n]), int(second[n])) for n in best if scores[n] > 0]
 
+    def busiest(counts: Longs) -> list[str]:
+        return [items[n] for n in np.argsort(-counts, kind="stable")[:BUSIEST] if counts[n]]
+
     return {
+        "busiest": {"impressions": busiest(seen), "clicks": busiest(clicks)},
         "products": len(items),
         "anchors": top(clicks * (seen.max(initial=0) + 1) + seen, clicks, seen),
         "risers": top(now - before, now, before),

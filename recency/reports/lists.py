@@ -118,7 +118,8 @@ def explain_list(
         )
         for rank, (key, probability) in enumerate(served, 1)
     ]
-    run = Run.objects.filter(pk=row.run_id).first() if row and row.run_id else None
+    # The older runs of an hour are added up in the row of the last of them.
+    run = recommender.runs.filter(pk__gte=row.run_id).last() if row and row.run_id else None
     lent = zip(blended.ranker.keys.decode(lenders_of(blended.visit)), blended.kept, strict=True)
     lenders = [(key, kept.stored) for key, kept in lent][1:]
     return ListReport(stored=stored, lines=lines, run=run, shelf=shelf, lenders=lenders)

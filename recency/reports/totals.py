@@ -123,7 +123,7 @@ class Totals:
 
 
 def daily_totals(recommender_id: int) -> QuerySet[DailyTotal]:
-    return DailyTotal.objects.using(database.alias()).filter(recommender=recommender_id)
+    return DailyTotal.objects.filter(recommender=recommender_id)
 
 
 def totals_of(recommender_id: int, days: int, last: date | None = None) -> Totals:

@@ -9,12 +9,8 @@ from django.db.models import QuerySet, Sum
 from recency.models import DailyItem
 from recency.reports.highlights import DAYS, today
 from recency.reports.totals import Counts
-from recency.serving import catalogue
-from recency.storage.caching import cache_key, with_cache
+from recency.serving import catalogue, fallbacks
 from recency.storage.commits import progress_of
-
-BUSIEST = 500
-_DAY = 24 * 3600
 
 
 def traffic_of(recommender_id: int, anchors: Collection[str]) -> dict[str, Counts]:
@@ -26,21 +22,13 @@ def traffic_of(recommender_id: int, anchors: Collection[str]) -> dict[str, Count
 def busiest(recommender_id: int, measure: str) -> list[str]:
     """The products with the most ``impressions`` or ``clicks``, the busiest first.
 
-    That takes a sum for every product, so it is kept until the overview's rankings are renewed.
+    That takes a sum for every product, so runs work it out ahead.
     """
-    renewed = progress_of(recommender_id).highlights.get("at")
-    name = cache_key("busiest", recommender_id, measure, renewed, today())
-    keys: list[str] | None = with_cache(lambda cache: cache.get(name))
-    if keys is None:
-        rows = _recent(recommender_id).filter(**{f"{measure}__gt": 0}).values_list("item")
-        keys = [
-            row[0] for row in rows.annotate(sum=Sum(measure)).order_by("-sum", "item")[:BUSIEST]
-        ]
-        if catalogue.is_configured():
-            known = catalogue.by_key(catalogue.all_products(), keys)
-            keys = [key for key in keys if key in known]
-        with_cache(lambda cache: cache.set(name, keys, _DAY))
-    return keys
+    keys: list[str] = progress_of(recommender_id).highlights.get("busiest", {}).get(measure, [])
+    if not catalogue.is_configured():
+        return keys
+    known = set(fallbacks.keys_of(catalogue.named(keys), len(keys)))
+    return [key for key in keys if key in known]
 
 
 def _recent(recommender_id: int) -> QuerySet[DailyItem]:

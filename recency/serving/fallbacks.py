@@ -72,6 +72,7 @@ def enough(asking: Asking) -> int:
 
 
 def keys_of(products: Products, count: int, barred: Collection[str] = ()) -> list[str]:
+    products = products if products.ordered else products.order_by("pk")
     values = products.prefetch_related(None).values_list(catalogue.key_field().name, flat=True)
     keys = (str(value) for value in values[: count + len(barred)] if value is not None)
     return [key for key in keys if key not in barred][:count]

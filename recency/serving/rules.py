@@ -12,7 +12,6 @@ from recency.core import clock
 from recency.models import Rule
 from recency.serving import catalogue
 from recency.serving.descriptions import describe
-from recency.storage import database
 
 
 class DatedRule(NamedTuple):
@@ -48,7 +47,7 @@ class Rules:
     """All of one recommender's, with a variant's key turned into its product's."""
 
     def __init__(self, recommender_id: int) -> None:
-        rows = Rule.objects.using(database.alias()).filter(recommender=recommender_id)
+        rows = Rule.objects.filter(recommender=recommender_id)
         rules = list(rows.order_by("-pk"))
         keys = list({key for rule in rules for key in (rule.item, rule.anchor)})
         own = dict(zip(keys, catalogue.canonical_keys(keys), strict=True))

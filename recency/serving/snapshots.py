@@ -13,7 +13,6 @@ from functools import cached_property
 from recency.core.ranking.signals import OwnLists
 from recency.models import Placement, Progress, Recommender
 from recency.serving.rules import Rules
-from recency.storage import database
 from recency.storage.commits import progress_of
 from recency.storage.lists import StoredLists, read_lists
 from recency.storage.ranker import StoredRanker
@@ -42,9 +41,9 @@ class Snapshot:
 
     def __init__(self, recommender_id: int, stamp: str) -> None:
         self.recommender_id, self.stamp = recommender_id, stamp
-        self._row = Recommender.objects.using(database.alias()).get(pk=recommender_id)
+        self._row = Recommender.objects.get(pk=recommender_id)
         self.tuning, self.currency = self._row.tuning, self._row.currency
-        self.experiment = self._row.experiments.using(database.alias()).filter(ended_at=None).last()
+        self.experiment = self._row.experiments.filter(ended_at=None).last()
         self._at_hand: OrderedDict[str, Kept] = OrderedDict()
         self._heads: dict[tuple[int, float], list[str]] = {}
 
@@ -58,7 +57,7 @@ class Snapshot:
 
     @cached_property
     def placements(self) -> dict[str, Placement]:
-        edited = {row.name: row for row in self._row.placements.using(database.alias())}
+        edited = {row.name: row for row in self._row.placements.all()}
         return {kind: Placement(name=kind, kind=kind) for kind in Placement.Kind.values} | edited
 
     def trending(self, row: int, least: float) -> list[str]:
@@ -110,7 +109,7 @@ def snapshot_of(name: str, anchors: Collection[str] = ()) -> Snapshot:
 
 
 def _id_and_stamp(name: str) -> tuple[int, str]:
-    rows = Progress.objects.using(database.alias()).filter(recommender__name=name)
+    rows = Progress.objects.filter(recommender__name=name)
     if found := rows.values_list("pk", "stamp").first():
         return found
     row = progress_of(Recommender.objects.named(name).pk)

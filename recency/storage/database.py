@@ -43,7 +43,7 @@ def chunks(values: Iterable[T], size: int) -> Iterator[list[T]]:
         yield chunk
 
 
-def streamed(rows: QuerySet[Any, Any]) -> Generator[Any]:
+def streamed(rows: QuerySet[Any, Any]) -> Generator[Any, None, None]:
     """``rows.iterator()``, for any database and behind any pooler.
 
     PgBouncer's transaction pooling loses a PostgreSQL cursor that outlives its transaction, so
@@ -114,6 +114,9 @@ def insert(
             types = [_type(model, column) for column in columns]
             # Of the driver's two ways to write bytes, the compiled one.
             cursor.cursor.adapters.register_dumper(None, import_string(_BYTES_DUMPER))
+            if "jsonb" in types:  # It comes as JSON text, and the driver would encode that again.
+                rows = map(partial(_as_stored_json, types.index("jsonb")), rows)
+                types[types.index("jsonb")] = "bytea"
             sql = f"COPY {table(model)} ({_names(columns)}) FROM STDIN (FORMAT BINARY)"
             with database.wrap_database_errors, cursor.cursor.copy(sql) as copy:
                 copy.set_types(types)
@@ -129,6 +132,12 @@ def insert(
                     cursor.execute(statement(size), parts[0])
                 else:  # Even for one: under DEBUG, ``execute`` would keep every value.
                     cursor.executemany(statement(size), parts)
+
+
+def _as_stored_json(place: int, row: Row) -> Row:
+    """PostgreSQL's binary form of ``jsonb`` is the text, after a byte for its version."""
+    text = row[place]
+    return row if text is None else (*row[:place], b"\1" + text.encode(), *row[place + 1 :])
 
 
 def _statements(database: Any, rows: int, width: int) -> Iterator[tuple[int, int]]:

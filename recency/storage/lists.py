@@ -134,6 +134,8 @@ def reset_list(recommender_id: int, anchor: str) -> None:
 
     def attempt() -> None:
         with commit(progress_of(recommender_id)):
-            AnchorList.objects.filter(recommender=recommender_id, anchor=anchor).delete()
+            own = {"recommender": recommender_id, "anchor": anchor}
+            AnchorList.objects.filter(**own).delete()
+            NightlyList.objects.filter(**own, kind=NightlyList.Kind.SECOND_STEP).delete()
 
     retrying(attempt)

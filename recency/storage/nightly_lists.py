@@ -33,7 +33,7 @@ def replace_lists(recommender_id: int, kind: int, blocks: Iterable[Lists], keys:
     with spooled(rows()) as parts, database.atomic():
         # First, for its lock: of two nightly jobs at once, the second replaces the first's lists.
         Progress.objects.touch(recommender_id)
-        own = NightlyList.objects.using(database.alias()).filter(recommender=recommender_id)
+        own = NightlyList.objects.filter(recommender=recommender_id)
         own.filter(kind=kind).delete()
         for part in parts:
             database.insert(NightlyList, ["recommender_id", "kind", "anchor", "packed"], part)

@@ -49,7 +49,7 @@ def add_to_trends(recommender_id: int, sightings: Events, keys: Keys) -> None:
 
 
 def forget_trends(recommender_id: int) -> None:
-    Trend.objects.using(database.alias()).filter(recommender=recommender_id).delete()
+    Trend.objects.filter(recommender=recommender_id).delete()
 
 
 def _packed(trends: Trends, number: int, keys: Keys) -> bytes:

@@ -2,8 +2,10 @@
 
 from collections.abc import Collection
 
+from django.conf import settings
 from django.db.models import F, QuerySet
 
+from recency.files.visitors import address_code
 from recency.models import Event, Experiment, Participant, Progress
 from recency.storage import database
 
@@ -11,11 +13,15 @@ from recency.storage import database
 def forget_visitor(visitor: str) -> int:
     """Delete every row that holds this id, in all recommenders. Returns the number of events.
 
-    Lists and totals hold no ids, and keep what they learned.
+    An e-mail address also finds the code that an import stored in its place. Lists and totals
+    hold no ids, and keep what they learned.
     """
     if not visitor:
         return 0  # The empty id is shared by all anonymous clicks.
-    events, participants = Event.objects.filter(visitor=visitor), participants_among([visitor])
+    names = (
+        [visitor, address_code(visitor, str(settings.SECRET_KEY))] if "@" in visitor else [visitor]
+    )
+    events, participants = Event.objects.filter(visitor__in=names), participants_among(names)
     if not (events.exists() or participants.exists()):
         return 0
     with database.atomic():

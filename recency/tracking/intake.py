@@ -8,7 +8,6 @@ from django.db.models import F, Sum
 
 from recency.core import clock
 from recency.models import Intake
-from recency.storage import database
 from recency.storage.failures import errors_logged
 
 Fate = Intake.Fate
@@ -39,7 +38,7 @@ class Counts:
     def save(self) -> None:
         with self.lock:
             pending, self.pending, self.saved_at = +self.pending, Counter(), monotonic()
-        rows, day = Intake.objects.using(database.alias()), clock.now() // clock.DAY
+        rows, day = Intake.objects, clock.now() // clock.DAY
         for fate, count in pending.items():
             with errors_logged("count the discarded events"):
                 row = rows.filter(day=day, fate=fate)
@@ -53,7 +52,7 @@ counts = Counts()
 
 def recent_intake() -> Counter[str]:
     """The fates of today's and yesterday's events."""
-    rows = Intake.objects.using(database.alias()).filter(day__gte=clock.now() // clock.DAY - 1)
+    rows = Intake.objects.filter(day__gte=clock.now() // clock.DAY - 1)
     saved = Counter(dict(rows.values_list("fate").annotate(total=Sum("count"))))
     with counts.lock:
         return saved + counts.pending

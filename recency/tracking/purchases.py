@@ -97,7 +97,7 @@ def priced(recommender_id: int, lines: Sequence[Line]) -> list[Line]:
     lines = _with_described_prices(lines) if catalogue.is_configured() else list(lines)
     if not (named := [line.currency for line in lines if line.currency]):
         return lines
-    row = Recommender.objects.using(database.alias()).filter(pk=recommender_id)
+    row = Recommender.objects.filter(pk=recommender_id)
     if not (own := row.values_list("currency", flat=True).get()) and len(named[0]) == 3:
         # Else amounts in several currencies would be added up until somebody chose one.
         row.filter(currency="").update(currency=named[0])
@@ -143,7 +143,7 @@ def not_yet_counted(events: Sequence[Tracked]) -> list[Tracked]:
     """
     digests = {event: _digest(event) for event in events if event.order_key}
     ours: set[str] = set()
-    rows, attempt = CountedPurchase.objects.using(database.alias()), secrets.randbits(63)
+    rows, attempt = CountedPurchase.objects, secrets.randbits(63)
     # Always in the same order, so that two requests cannot wait for each other.
     for some in database.chunks(sorted(set(digests.values())), 400):
         new = [CountedPurchase(digest=digest, attempt=attempt) for digest in some]

@@ -8,14 +8,11 @@ from itertools import groupby
 from typing import NamedTuple
 
 from recency.core import clock
-from recency.core.values import Kind
+from recency.core.clock import VISIT_GAP
+from recency.core.values import ADAPTIVE_DEPTH, Kind
 from recency.models import Event
 from recency.storage import database
 from recency.tracking.rows import Tracked
-
-VISIT_GAP = 30 * clock.MINUTE
-DEPTH = 3
-"""As in a run, a product is linked with so many before it in its visit, and so many after."""
 
 _LATEST = 200
 
@@ -63,16 +60,19 @@ class Trail:
         The list of the product just before gains the most. Those of the two before that gain
         half and a third as much, and those of the products that follow a fifth or less.
         """
-        steps = [item for item, _ in groupby(past.item for past in self.visit)][: DEPTH + 1]
+        steps = [item for item, _ in groupby(past.item for past in self.visit)][
+            : ADAPTIVE_DEPTH + 1
+        ]
         if event.item in steps:
             # Going back to a product links it only with those that were seen in between.
             links = {event.item: steps.index(event.item)}
         else:
             # Never less than two, because the trends count each new visitor as well.
-            links = {event.item: DEPTH if len(steps) > 1 else 2}
+            links = {event.item: ADAPTIVE_DEPTH if len(steps) > 1 else 2}
         if event.kind == Kind.CLICK:
-            if event.anchor and event.anchor not in steps[:DEPTH]:
-                links = {event.item: DEPTH, event.anchor: 2}  # It comes from outside the visit.
+            if event.anchor and event.anchor not in steps[:ADAPTIVE_DEPTH]:
+                # It comes from outside the visit.
+                links = {event.item: ADAPTIVE_DEPTH, event.anchor: 2}
             links[event.item] = max(links[event.item], 1)
         return links
 

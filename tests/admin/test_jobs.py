@@ -36,6 +36,7 @@ def with_celery(monkeypatch):
         pytest.param("pace", "with a run every 60 minutes", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_job_is_done_once_and_shows_its_result(busy_shop, admin_client, with_celery, kind, text):
     job_page = press(admin_client, busy_shop, kind)
     assert "Waiting for a worker" in admin_client.get(job_page).text

@@ -51,3 +51,11 @@ def test_a_table_with_no_statistics_yet_is_not_read_whole():
     before = rows_read()
     found = list(database.select_in(Event, ["id", "item"], "at", range(900), recommender_id=1))
     assert len(found) == rows_read() - before == 900
+
+
+@pytest.mark.parametrize("count", [3, 300])
+def test_json_is_stored_as_json_however_many_rows_come_at_once(recommender, count):
+    rows = [(recommender.pk, n, 5, "", "", "", '["é"]' if n % 2 else None) for n in range(count)]
+    columns = ["recommender_id", "at", "kind", "visitor", "item", "anchor", "shown"]
+    database.insert(Event, columns, rows)
+    assert list(Event.objects.order_by("at").values_list("shown", flat=True)[:2]) == [None, ["é"]]

@@ -10,13 +10,14 @@ from typing import Protocol
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from recency.core.clock import VISIT_GAP
 from recency.core.errors import RecencyError
 from recency.core.evaluation.fits import FITS, Fits
 from recency.core.learning.ranker import Questions
 from recency.core.lists.table import Lists
 from recency.core.lists.tuning import Tuning
 from recency.core.log.events import NONE, Events, Keys
-from recency.core.log.moves import VISIT_GAP, Moves, organic_moves, repeats
+from recency.core.log.moves import Moves, organic_moves, repeats
 from recency.core.ranking.baseline import (
     fit_baseline,
 )

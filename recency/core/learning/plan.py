@@ -12,10 +12,7 @@ from recency.core.learning.traffic import WINDOW_DAYS, Traffic
 from recency.core.lists.tuning import Insertion, Tuning
 from recency.core.log.events import NONE, Events, Keys
 from recency.core.log.moves import Moves, organic_moves, shelf_clicks
-from recency.core.values import Bytes, Flags, Floats, Ints, Kind, Longs
-
-ADAPTIVE_DEPTH = 3
-"""How many of a visit's last items credit the next one."""
+from recency.core.values import ADAPTIVE_DEPTH, Bytes, Flags, Floats, Ints, Kind, Longs
 
 REVERSE_WEIGHT = 0.2
 """A move from A to B says this much about B's list, as a share of what it says about A's."""

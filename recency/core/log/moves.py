@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recency.core.clock import MINUTE
+from recency.core.clock import VISIT_GAP
 from recency.core.jit import compiled
 from recency.core.log.events import NONE, Events
 from recency.core.values import Flags, Ints, Kind, Longs
-
-VISIT_GAP = 30 * MINUTE
 
 _CLICK = int(Kind.CLICK)
 _VIEW = int(Kind.VIEW)

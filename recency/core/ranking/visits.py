@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recency.core.clock import DAY, MINUTE
+from recency.core.clock import DAY, VISIT_GAP
 from recency.core.values import Bytes, Flags, Floats, Ints, Kind, Longs
 
 HISTORY_LENGTH = 200
@@ -19,7 +19,6 @@ LENDERS = 20
 JUST_BOUGHT = DAY
 """For this long, what a visitor has bought is not offered to them."""
 
-_VISIT_GAP = 30 * MINUTE
 _CART, _PURCHASE = int(Kind.CART), int(Kind.PURCHASE)
 
 
@@ -80,7 +79,7 @@ def visit_of(anchors: Ints, history: History, scratch: Ints) -> Visit:
 
 def going_on(ages: Longs) -> Flags:
     """Which of a history's events are of the visit that has not ended."""
-    pauses = ages - np.concatenate((np.zeros(1, np.int64), ages))[:-1] > _VISIT_GAP
+    pauses = ages - np.concatenate((np.zeros(1, np.int64), ages))[:-1] > VISIT_GAP
     return np.cumsum(pauses) == 0  # type: ignore[no-any-return]
 
 

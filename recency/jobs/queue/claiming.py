@@ -13,7 +13,6 @@ from recency.core.values import OnProgress
 from recency.jobs.queue.dispatch import SILENCE
 from recency.jobs.run_records import describe, reconnect
 from recency.models import Job
-from recency.storage import database
 
 logger = logging.getLogger("recency")
 
@@ -21,7 +20,7 @@ Result = dict[str, Any]
 
 
 def claim_and_do(job_id: int, work: Callable[[Job, OnProgress], Result]) -> None:
-    row = Job.objects.using(database.alias()).filter(pk=job_id)
+    row = Job.objects.filter(pk=job_id)
     abandoned = Q(status=Job.Status.RUNNING, heard_at__lt=timezone.now() - SILENCE)
     unclaimed = row.filter(Q(status=Job.Status.WAITING) | abandoned)
     if not unclaimed.update(status=Job.Status.RUNNING, heard_at=timezone.now()):

@@ -44,7 +44,7 @@ def request_job(
 
 
 def waiting_jobs() -> Any:
-    jobs = Job.objects.using(database.alias()).filter(status=Job.Status.WAITING)
+    jobs = Job.objects.filter(status=Job.Status.WAITING)
     return jobs.filter(heard_at__gt=timezone.now() - PATIENCE).order_by("pk")
 
 

@@ -37,7 +37,7 @@ def request_preview(upload: Upload) -> None:
     """A small file is read here and now, as a shop with cron would otherwise wait an hour."""
     _touch(upload)
     upload.jobs.all().delete()
-    pieces = upload.pieces.using(database.alias())
+    pieces = upload.pieces
     if pieces.count() == 1 and not bytes(pieces.get().content).startswith(_PACKED):
         job = upload.jobs.create(recommender=upload.recommender, kind=Job.Kind.CHECK)
         claim_and_do(job.pk, read_upload)
@@ -82,7 +82,7 @@ def _touch(upload: Upload) -> None:
 
 @contextmanager
 def _on_disk(upload: Upload) -> Iterator[Path]:
-    pieces = upload.pieces.using(database.alias()).order_by("pk")
+    pieces = upload.pieces.order_by("pk")
     if not (ids := list(pieces.values_list("pk", flat=True))):
         raise RecencyError("The file is no longer kept. Upload it again.")
     with TemporaryDirectory(prefix="recency-") as folder:

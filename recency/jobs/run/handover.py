@@ -40,7 +40,7 @@ def take_item_counts(tally: Tally) -> list[ItemCounts]:
         ItemCounts(
             str(day), field, tally.keys.encode(counts), np.fromiter(counts.values(), np.int64)
         )
-        for (day,), fields in counted._counts.items()
+        for (day,), fields in counted.counts.items()
         for field, counts in fields.items()
     ]
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from recency.core.clock import VISIT_GAP
 from recency.core.learning.orders import Lines
 from recency.core.log.bulk_keys import BulkKeys
 from recency.core.log.events import NONE, Events
-from recency.core.log.moves import VISIT_GAP
 from recency.core.values import Ints, Kind, Longs, OnProgress, ignore_progress
 from recency.jobs.totals.tally import Tally
 from recency.models import Progress

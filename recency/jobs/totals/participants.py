@@ -72,7 +72,7 @@ class Participation:
     """Collects a run's events, and then adds them to what is stored."""
 
     def __init__(self, recommender_id: int) -> None:
-        tests = Experiment.objects.using(database.alias()).filter(recommender=recommender_id)
+        tests = Experiment.objects.filter(recommender=recommender_id)
         self._ends = {
             pk: clock.from_datetime(ended) if ended else _NEVER
             for pk, ended in tests.values_list("pk", "ended_at")
@@ -101,7 +101,7 @@ class Participation:
     def store(self) -> None:
         # They are read again, because one may have been deleted meanwhile.
         touched = [pk for pk, records in self._records.items() if records]
-        for test in Experiment.objects.using(database.alias()).filter(pk__in=touched):
+        for test in Experiment.objects.filter(pk__in=touched):
             _store(test, self._records[test.pk])
 
 
@@ -124,7 +124,7 @@ def _store(test: Experiment, records: dict[str, _Record]) -> None:
     rows = ((test.pk, visitor, *record.to_row()) for visitor, record in after.items())
     database.insert(Participant, ["experiment_id", "visitor", *_COLUMNS], rows)
     for arm in {record.arm for record in (*before.values(), *after.values())}:
-        total, _ = ArmTotal.objects.using(database.alias()).get_or_create(experiment=test, arm=arm)
+        total, _ = ArmTotal.objects.get_or_create(experiment=test, arm=arm)
         _add(total, [record for record in before.values() if record.arm == arm], -1)
         _add(total, [record for record in after.values() if record.arm == arm], 1)
         total.save(using=database.alias())

@@ -20,20 +20,21 @@ class Sums:
         self, model: type[Model], group: Sequence[str], key: str, fields: Sequence[str]
     ) -> None:
         self._model, self._group, self._key, self._fields = model, group, key, fields
-        self._counts: dict[tuple[Any, ...], dict[str, Counter[Any]]] = {}
+        self.counts: dict[tuple[Any, ...], dict[str, Counter[Any]]] = {}
+        """By group, field and key."""
 
     def of(self, field: str, *group: object) -> Counter[Any]:
         """By key, what is to be added to this field in the group's rows."""
-        if group not in self._counts:
-            self._counts[group] = {name: Counter() for name in self._fields}
-        return self._counts[group][field]
+        if group not in self.counts:
+            self.counts[group] = {name: Counter() for name in self._fields}
+        return self.counts[group][field]
 
     def __bool__(self) -> bool:
-        return bool(self._counts)
+        return bool(self.counts)
 
     def store(self, recommender_id: int) -> None:
         """Replaces the rows that it touches, which in bulk is far quicker than updating them."""
-        for group, by_field in self._counts.items():
+        for group, by_field in self.counts.items():
             same = {"recommender_id": recommender_id, **dict(zip(self._group, group, strict=True))}
             keys = sorted(set().union(*by_field.values()))
             wanted = ["id", self._key, *self._fields]

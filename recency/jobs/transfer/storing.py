@@ -16,7 +16,6 @@ from recency.jobs.transfer.turns import Batch, Turns
 from recency.models import Event, Experiment
 from recency.storage import database
 from recency.storage.commits import progress_rows
-from recency.storage.database import Row
 from recency.storage.events import COLUMNS
 
 
@@ -28,7 +27,7 @@ class Store:
         self.imported = self.duplicates = self.corrected = self.expired = self.unmarked = 0
         removed = progress_rows(recommender_id).values_list("expired_days", flat=True).first()
         self._expired_days = [] if all_days else removed or []
-        tests = Experiment.objects.using(database.alias()).filter(recommender=recommender_id)
+        tests = Experiment.objects.filter(recommender=recommender_id)
         self._test_starts = {test.pk: clock.from_datetime(test.started_at) for test in tests}
         self._known: dict[int, Duplicates] = {}
 
@@ -91,10 +90,10 @@ class Store:
                 (pk, self.recommender_id, *(column[place] for column in columns))
                 for place, pk in misread.items()
             )
-            _insert(["id", "recommender_id", *names], mended)
+            database.insert(Event, ["id", "recommender_id", *names], mended)
         if new.any():
             rows = compress(zip(repeat(self.recommender_id), *columns), new.tolist())
-            _insert(["recommender_id", *names], rows)
+            database.insert(Event, ["recommender_id", *names], rows)
             self._log_before(file).pass_over_added()
 
     def _unmark_other_tests(self, lines: Lines, new: Flags) -> None:
@@ -104,15 +103,6 @@ class Store:
                 if lines["at"][place] < self._test_starts.get(lines["experiment_id"][place], 0):
                     lines["experiment_id"][place] = lines["arm"][place] = None
                     self.unmarked += 1
-
-
-def _insert(columns: list[str], rows: Iterable[Row]) -> None:
-    if "shown" in columns and database.connection().vendor == "postgresql":
-        # More rows at once would go by COPY, which takes a JSON text for a JSON string.
-        for some in database.chunks(rows, 90):
-            database.insert(Event, columns, some)
-    else:
-        database.insert(Event, columns, rows)
 
 
 def _hashes(lines: Lines) -> Longs:

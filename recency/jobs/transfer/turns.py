@@ -54,7 +54,7 @@ class Turns:
     @contextmanager
     def taken(self) -> Iterator[None]:
         """A transaction in which no other import writes to this recommender's log."""
-        locks = ImportLock.objects.using(database.alias())
+        locks = ImportLock.objects
         locks.get_or_create(pk=self.recommender_id)
         with database.atomic():
             locks.filter(pk=self.recommender_id).update(taken_at=timezone.now())

@@ -34,6 +34,7 @@ def visits(*walks):
     ]
 
 
+@pytest.mark.slow
 def test_changing_the_future_changes_no_earlier_score():
     rows = browsing(500)
     cut = rows[len(rows) * 2 // 3][0] + 0.5
@@ -106,6 +107,7 @@ def test_intervals_hold_the_truth_when_a_visitors_moves_are_alike():
 
 
 @pytest.mark.django_db
+@pytest.mark.slow
 def test_a_file_and_the_stored_log_give_the_same_report(tmp_path):
     pytest.importorskip("matplotlib")
     rows = browsing(300)
@@ -120,6 +122,7 @@ def test_a_file_and_the_stored_log_give_the_same_report(tmp_path):
 
 
 @pytest.mark.django_db
+@pytest.mark.slow
 def test_in_the_closed_loop_all_moves_teach_more_than_shelf_clicks():
     log(browsing(3000, products=60))
     clicks = {
@@ -142,6 +145,7 @@ def test_refusals(arguments, message):
 
 
 @pytest.mark.django_db
+@pytest.mark.slow
 def test_tuning_mends_a_bad_setting_and_then_finds_nothing_better():
     bad = recency.configure(preset="paper", alpha_rule="fixed", alpha=0.5, organic=True).tuning
     log(browsing(1200, products=60))

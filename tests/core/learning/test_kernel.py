@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from recency.core.learning.plan import ADAPTIVE_DEPTH
 from recency.core.lists.table import distances_to_similarities
 from recency.core.lists.tuning import Tuning
 from recency.core.lists.update import max_entropy_alpha
+from recency.core.values import ADAPTIVE_DEPTH
 from tests import reference
 from tests.core.making import click_rows, fixed, learned
 from tests.processes import python, without_our_settings

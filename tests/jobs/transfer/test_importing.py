@@ -157,3 +157,9 @@ def test_what_the_first_release_stored_of_a_file_is_not_added_again(tmp_path):
     assert (report.imported, report.duplicates, report.corrected) == (0, 1, 2)
     seven, guest, ann = Event.objects.order_by("pk").values_list("visitor", flat=True)
     assert (seven, guest, "@" in ann) == ("7", "order:2", False)
+
+
+def test_an_imported_customer_is_forgotten_by_their_address(tmp_path, db):
+    rows = [(0, "Ann@example.com", "1", "view", ""), (1, "bo@example.com", "1", "view", "")]
+    recency.import_events(write_log(tmp_path / "log.csv", rows))
+    assert (recency.forget_visitor("ann@example.com"), Event.objects.count()) == (1, 1)
