@@ -27,6 +27,7 @@ def test_lists_are_sorted_and_paged_with_each_product_once(
         DailyItem.objects.create(
             recommender=recommender, day=day, item=item, impressions=seen, clicks=clicks
         )
+    recency.run()
     keys = [key for page in (1, 2, 3) for key in keys_on(admin_client, f"p={page}")]
     assert keys[:4] == ["5", "17", "1", "10"]
     assert sorted(map(int, keys)) == list(products)
