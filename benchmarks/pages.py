@@ -19,9 +19,12 @@ from recency.models import BlendFit, Event, Progress
 from recency.storage import database
 from storefront_demo.shop.models import Product
 
-PAGES = sized(2000, 200)
-WARM_UP = sized(10_000, 600)
+PAGES = sized(1200, 200)
+WARM_UP = sized(8000, 600)
 """Views after which each web process keeps about as many lists as it may."""
+
+VISIT = 6
+"""Pages that each of them asks for in a row."""
 
 HISTORY = 300
 """Events of each visitor whose shelf is personal: more than a shelf reads."""
@@ -91,11 +94,11 @@ def measure() -> None:
     load = Workload.of()
     with served_demo() as port:
         stock(load)
-        names = visitors(load, PAGES // 4)
+        names = visitors(load, PAGES // VISIT)
         earlier, views = load.anchors[:WARM_UP], load.anchors[WARM_UP:][: 3 * PAGES].reshape(3, -1)
         after_a_run(port, earlier)
         compare(port, "Zipf-distributed views", views[0])
-        compare(port, "personal, inline", views[1], "personal/1", names)
+        compare(port, "personal, inline", views[1], "personal/1", np.repeat(names, VISIT))
         compare(port, "three shelves", views[2], "shared/3")
 
         few, others = np.split(np.unique(load.anchors)[: 100 + PAGES], [100])

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from recency.core.ranking.signals import OwnLists
+from recency.core.ranking.signals import WHOLE_LENDERS, OwnLists
 from recency.core.ranking.visits import Visit, lenders_of
 from recency.serving.snapshots import Kept, Snapshot
 from recency.storage.history import Seen
-from recency.storage.lists import holds
+from recency.storage.lists import StoredLists, holds
 
 
 class Blended:
@@ -28,7 +28,8 @@ class Blended:
 
     @property
     def lists(self) -> list[OwnLists]:
-        return [self._coded(kept) for kept in self.kept]
+        whole = len(self.anchors) + WHOLE_LENDERS - 1
+        return [*map(self._coded, self.kept[:whole]), *map(self._learned_only, self.kept[whole:])]
 
     def keys(self) -> list[str]:
         """The likeliest first."""
@@ -59,3 +60,8 @@ class Blended:
     def _coded(self, kept: Kept) -> OwnLists:
         kept.coded = kept.coded or self.ranker.own_lists(kept.stored)
         return kept.coded
+
+    def _learned_only(self, kept: Kept) -> OwnLists:
+        if not (kept.coded or kept.learned_only):
+            kept.learned_only = self.ranker.own_lists(StoredLists(kept.stored.learned))
+        return kept.coded or kept.learned_only  # type: ignore[return-value]

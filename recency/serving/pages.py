@@ -9,7 +9,7 @@ from django.http import HttpRequest
 
 from recency import conf
 from recency.core.errors import RecencyError
-from recency.core.ranking.visits import JUST_BOUGHT, going_on
+from recency.core.ranking.visits import JUST_BOUGHT, LENDERS, going_on
 from recency.core.values import MAX_SHELF_LENGTH, Kind
 from recency.models import Experiment, Placement
 from recency.models.recommender import DEFAULT
@@ -20,10 +20,12 @@ from recency.serving.catalogue import Products
 from recency.serving.filling import Filling
 from recency.serving.kinds import KINDS
 from recency.serving.shelf import Shelf
-from recency.serving.snapshots import Snapshot, snapshot_of
+from recency.serving.snapshots import Snapshot, last_snapshot_of, snapshot_of
 from recency.serving.tokens import Shown
 from recency.serving.variants import is_product
 from recency.storage.history import Seen, read_history
+
+_RELATED = Placement.Kind.RELATED.value
 
 MAX_ANCHORS = 20
 """Of a longer cart, the last so many lend their lists. All are kept off the shelf."""
@@ -35,7 +37,7 @@ class Wanted:
 
     anchors: dict[str, object] = field(default_factory=dict)
     """What the caller gave, under the products' own keys."""
-    placement: str = Placement.Kind.RELATED.value
+    placement: str = _RELATED
     count: int | None = None
     recommender: str = DEFAULT
     within: Products | None = None
@@ -84,6 +86,7 @@ class Page:
 
     def shelf(self, wanted: Wanted, viewer: Viewer, *, for_shoppers: bool = True) -> Shelf:
         """A shelf that is not ``for_shoppers`` is in no A/B test, and does not explore."""
+        self._look_ahead(wanted, viewer)
         placement, snapshot = self.placement(wanted), self.snapshot(wanted.recommender)
         kind, count = (
             KINDS[placement.kind],
@@ -133,6 +136,15 @@ class Page:
             _personal=any(item not in wanted.anchors for item in seen.items),
         )
 
+    def _look_ahead(self, wanted: Wanted, viewer: Viewer) -> None:
+        """Reads the history first, so that its products' lists come in the query for the stamp."""
+        last = last_snapshot_of(wanted.recommender)
+        if last and wanted.recommender not in self._snapshots and wanted.placement == _RELATED:
+            seen = self._seen(last, viewer, None) if last.tuning.adaptive else Seen()
+            anchors = list(wanted.anchors)[-MAX_ANCHORS:]
+            lenders = list(dict.fromkeys([*anchors, *seen.items]))[: len(anchors) + LENDERS]
+            self.snapshot(wanted.recommender, lenders)
+
     def _seen(self, snapshot: Snapshot, viewer: Viewer, only: Kind | None) -> Seen:
         if viewer.history is not None:
             return Seen.of_views(viewer.history)
@@ -169,7 +181,7 @@ class Page:
 
 
 def _reads_history(placement: Placement, snapshot: Snapshot) -> bool:
-    papers = placement.kind == Placement.Kind.RELATED and not snapshot.tuning.adaptive
+    papers = placement.kind == _RELATED and not snapshot.tuning.adaptive
     return placement.hide_seen or (KINDS[placement.kind].personal and not papers)
 
 

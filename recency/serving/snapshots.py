@@ -32,6 +32,7 @@ class Kept:
 
     stored: StoredLists
     coded: OwnLists | None = None
+    learned_only: OwnLists | None = None
     ranking: list[str] | None = None
     """For a visitor of whom nothing is known."""
 
@@ -106,6 +107,11 @@ def snapshot_of(name: str, anchors: Collection[str] = ()) -> Snapshot:
     if snapshot is None or not snapshot.is_current(anchors):
         snapshot = _snapshots[name] = Snapshot(*_id_and_stamp(name))
     return snapshot
+
+
+def last_snapshot_of(name: str) -> Snapshot | None:
+    """With no query, and so perhaps out of date."""
+    return _snapshots.get(name)
 
 
 def _id_and_stamp(name: str) -> tuple[int, str]:

@@ -72,7 +72,6 @@ def test_queries_do_not_grow_with_the_history(products):
     recency.run()
     did("long", *[n % 19 + 2 for n in range(1000)])
     shown(products[1])
-    assert selects(lambda: shown(products[1], visitor="long")) == 4
     assert selects(lambda: shown(products[1], visitor="long")) == 3
 
 

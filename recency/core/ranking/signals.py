@@ -51,6 +51,9 @@ FLOORS, SHARES = (np.array(column, float) for column in zip(*SIGNALS.values(), s
 
 CANDIDATES = 100
 
+WHOLE_LENDERS = 3
+"""The anchor and the two products before it lend all their lists; older ones, the learned one."""
+
 _COLUMNS = len(SIGNALS)
 HALF_TRUSTED = 2.0
 """A list with this much evidence counts half."""
@@ -147,14 +150,14 @@ def _entries(visit: Visit, lists: list[OwnLists], popular: Popular) -> tuple[Int
         weight = visit.shares[place] if back == 0 else 1.0
         trust = own.evidence / (own.evidence + HALF_TRUSTED)
         items, p = own.learned
-        if back < OLDER_LISTS:
+        if back < WHOLE_LENDERS:
             parts.append((items, p, LIST + back, weight * trust))
             weight *= SHARES[LIST + back]
             parts.append((own.baseline[0], own.baseline[1], BASELINE, weight))
             parts.append((own.second_step[0], own.second_step[1], SECOND_STEP, weight))
             parts.append((own.words[0], own.words[1], WORDS, weight))
         else:
-            weight = trust * _OLDER_FADING ** (back - OLDER_LISTS)
+            weight = trust * _OLDER_FADING ** (back - WHOLE_LENDERS)
             parts.append((items[:_OLDER_HEAD], p[:_OLDER_HEAD], OLDER_LISTS, weight))
     parts.append((seen, 1 / (np.arange(len(seen)) + 1.0), SEEN_NOW, 1.0))
     parts.append(_each(visit.now, TIMES_SEEN, 1.0))
