@@ -82,7 +82,7 @@ def wanted_of(
         placement=placement,
         count=None if isinstance(count, _Usual) else count,
         recommender=recommender,
-        within=within,
+        within=catalogue.named(keyed(within)) if isinstance(within, list | tuple | set) else within,
         exclude=keyed(exclude).keys(),
     )
 

@@ -50,7 +50,10 @@ class Snapshot:
 
     @cached_property
     def ranker(self) -> StoredRanker:
-        return StoredRanker(self.recommender_id, self.tuning)
+        # If two threads each make one, both must use the first: kept lists hold its codes.
+        made = StoredRanker(self.recommender_id, self.tuning)
+        first: StoredRanker = vars(self).setdefault("ranker", made)
+        return first
 
     @cached_property
     def rules(self) -> Rules:

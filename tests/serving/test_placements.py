@@ -73,6 +73,7 @@ def test_within_fills_a_shelf_from_a_small_category_of_a_large_catalogue(product
     shelf = shown(1, placement=kind, within=small)
     assert (len(shelf), shelf[0], set(shelf) <= set(range(500, 508))) == (6, 507, True)
     assert set(shown(1, placement=kind, within=small.order_by("pk")[:2])) == {500, 501}
+    assert shown(1, placement=kind, within=[products[9]]) == [9]
 
 
 def test_the_shelves_of_a_page_share_no_product_and_few_queries(products):
