@@ -1,4 +1,4 @@
-"""Related-product shelves that follow what shoppers click now.
+"""Shelves of recommended products, which follow what shoppers do now.
 
 The names here are the public API. Each is imported when first used, so that the package loads
 before Django's settings do, and a web process never loads the numerical libraries.
