@@ -121,6 +121,7 @@ def test_tuning_is_validated_and_its_history_has_both_values(recommender, admin_
     assert Recommender.objects.get().tuning == PRESETS["paper"]
 
 
+@pytest.mark.slow
 def test_a_setting_is_tried_unsaved_and_can_then_be_taken(busy_shop, admin_client):
     path = f"{ADMIN}recommender/{busy_shop.pk}/change/"
     job_page = admin_client.post(

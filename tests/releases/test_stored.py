@@ -85,6 +85,7 @@ def test_a_database_keeps_its_events_lists_rules_and_test_and_goes_on_learning(u
     assert_learned(EXPECTED["learned after a run"])
 
 
+@pytest.mark.slow
 def test_the_first_run_fills_the_trends_and_bought_together_from_the_applied_events(upgraded):
     bought = Event.objects.filter(recommender__name="paper").order_by("pk")[:2]
     assert bought[1].pk <= Progress.objects.get(recommender__name="paper").last_event_id

@@ -34,6 +34,7 @@ def a_day(random, day, with_star):
         {"preset": "adaptive", "organic": False, "period_days": 5},
     ],
 )
+@pytest.mark.slow
 def test_the_sentence_is_true(tuning):
     recommender, random = recency.configure(**tuning), np.random.default_rng(0)
 

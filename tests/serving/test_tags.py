@@ -80,6 +80,7 @@ def test_the_page_renders_whatever_is_wrong(products, client, settings, caplog, 
 
 
 @pytest.mark.django_db(transaction=True)
+@pytest.mark.slow
 def test_a_web_process_never_loads_the_numerical_libraries(products):
     script = """
 import sys, django; django.setup()

@@ -87,6 +87,7 @@ def test_the_rate_is_limited_by_address(shopper, token, monkeypatch):
 
 
 @pytest.mark.parametrize("keeps_cookie", [True, False])
+@pytest.mark.slow
 def test_ten_thousand_repeats_put_nothing_on_a_shelf(shopper, token, monkeypatch, keeps_cookie):
     monkeypatch.setattr(guard, "RATE", 10**6)  # As if the client were patient.
     pair = [{"kind": "view", "shelf": one} for one in (token, recency.recommend(20).token)]

@@ -78,6 +78,7 @@ def test_a_holdout_is_scored_as_the_papers_do(tmp_path):
     assert figures["unseen_hit_rate"] == 0.25
 
 
+@pytest.mark.slow
 def test_the_default_follows_fast_drift_better_than_counting():
     random = Random(0)
     rows = [

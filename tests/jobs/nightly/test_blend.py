@@ -19,6 +19,7 @@ def busy(settings):
     recency.run()
 
 
+@pytest.mark.slow
 def test_the_night_fits_weights_that_shelves_then_use(busy):
     recency.bootstrap()
     before = recency.get_list("1")
@@ -27,12 +28,14 @@ def test_the_night_fits_weights_that_shelves_then_use(busy):
     assert recency.get_list("1") != before
 
 
+@pytest.mark.slow
 def test_weights_that_do_worse_on_later_moves_are_not_taken(busy, monkeypatch):
     monkeypatch.setattr(training, "fit_weights", lambda examples: Weights.plain(list=-1))
     assert "keeps its weights" in command("nightly")
     assert BlendFit.objects.get().weights is None
 
 
+@pytest.mark.slow
 def test_a_failed_fit_changes_nothing_and_is_raised(busy, monkeypatch):
     recency.nightly()
     stored = BlendFit.objects.values().get()

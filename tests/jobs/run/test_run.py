@@ -269,6 +269,7 @@ def test_a_failed_run_stores_nothing_and_says_why(monkeypatch):
 
 @pytest.mark.parametrize("rival", [recency.run, recency.rebuild, recency.bootstrap])
 @pytest.mark.parametrize("job", [recency.run, recency.rebuild])
+@pytest.mark.slow
 def test_a_job_that_is_overtaken_starts_again(job, rival):
     rows = browsing(200)
     for name in ("calm", "default"):

@@ -63,6 +63,7 @@ def test_a_backlog_is_applied_in_bounded_steps_in_order_of_time(
     assert Progress.objects.get(recommender__name="default").backlog == {}
 
 
+@pytest.mark.slow
 def test_events_of_one_moment_are_divided_too(small_steps):
     in_one_step([(0, "", str(n % 7), "click", "A") for n in range(450)], **PAPER)
     shares = []
@@ -109,6 +110,7 @@ def test_an_id_that_commits_during_a_backlog_is_applied_once_after_it(small_step
 
 
 @pytest.mark.parametrize("workers", [2, 5])
+@pytest.mark.slow
 def test_shards_store_the_lists_and_totals_of_one_process(small_windows, monkeypatch, workers):
     monkeypatch.setattr(parcels, "_PIECE", 5000)
     for rows in (ROWS[:400], ROWS[400:]):
@@ -122,6 +124,7 @@ def test_shards_store_the_lists_and_totals_of_one_process(small_windows, monkeyp
     assert Shard.objects.count() == Parcel.objects.count() == 0
 
 
+@pytest.mark.slow
 def test_shards_go_on_through_a_backlog(small_steps):
     in_one_step(shuffled(ROWS))
     run_in_shards(recency.configure(), 2, run_shard)
