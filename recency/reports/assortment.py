@@ -1,8 +1,9 @@
-"""What a rule can go by in this shop: its categories, and whether its products have prices."""
+"""What a rule can go by in this shop: its categories and its prices."""
 
 from typing import Any
 
 from django.core.exceptions import FieldDoesNotExist
+from django.db.models import Model
 
 from recency import conf
 from recency.serving import catalogue
@@ -10,6 +11,7 @@ from recency.serving.descriptions import describable, describe, guesses
 
 _SAMPLE = 300
 _MOST_CATEGORIES = 2000
+_MOST_PRODUCTS = 1000
 
 
 def categories() -> tuple[list[str], bool]:
@@ -27,6 +29,14 @@ def categories() -> tuple[list[str], bool]:
 def has_prices() -> bool:
     model: Any = conf.product_model()
     return "price" in guesses(model) or "price" in _given_by_hook()
+
+
+def whole_catalogue() -> list[Model] | None:
+    """Every product, ready to give its price and category. None if there are too many to read."""
+    products = catalogue.all_products().order_by()
+    if products[_MOST_PRODUCTS:].exists():
+        return None
+    return list(describable(products, ["price", "category"]))
 
 
 def _given_by_hook() -> set[str]:

@@ -9,7 +9,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from recency.models import Rule
-from recency.reports.assortment import categories, has_prices
+from recency.reports.assortment import categories, has_prices, whole_catalogue
 from recency.serving import catalogue
 from recency.serving.descriptions import describable, describe
 from recency.serving.kinds import KINDS
@@ -64,12 +64,17 @@ class RuleCheck:
             return _("We cannot read your products' prices. The overview says how to give them.")
         if rule.category and self._lacks_category(rule.category):
             return _("The shop has no category named “%s”.") % rule.category
-        if rule.item:
-            key = self.own[rule.item]
-            applied = next((one for one in self._applied(rule) if one.pk == rule.pk), None)
-            if applied and not applied.matches(key, self._products[key]):
-                return _("The product is not of this category or price.")
+        key = self.own[rule.item]
+        applied = next((one for one in self._applied(rule) if one.pk == rule.pk), None)
+        if applied and rule.item and not applied.matches(key, self._products[key]):
+            return _("The product is not of this category or price.")
+        if applied and not rule.item and self._covers_nothing(applied):
+            return _("No product is of this category or price.")
         return ""
+
+    def _covers_nothing(self, rule: DatedRule) -> bool:
+        products = self._whole_catalogue
+        return products is not None and not any(rule.matches("", one) for one in products)
 
     def _lacks_category(self, name: str) -> bool:
         return self._categories is not None and name.casefold() not in self._categories
@@ -130,6 +135,10 @@ class RuleCheck:
     def _categories(self) -> set[str] | None:
         names, complete = categories()
         return {name.casefold() for name in names} if complete else None
+
+    @cached_property
+    def _whole_catalogue(self) -> list[Model] | None:
+        return whole_catalogue()
 
     @cached_property
     def _has_prices(self) -> bool:

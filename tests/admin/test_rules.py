@@ -70,6 +70,18 @@ def test_rules_by_description(shop, admin_client, values, text):
     assert text in add_rule(admin_client, shop, **values).text
 
 
+@pytest.mark.parametrize(
+    ("least", "most_products", "text"),
+    [(20, 1000, "In force"), (500, 1000, "No product is of this"), (500, 3, "In force")],
+)
+def test_a_range_of_prices_that_holds_no_product(
+    shop, admin_client, settings, monkeypatch, least, most_products, text
+):
+    settings.RECENCY_DESCRIBE_PRODUCT = "tests.shop.hooks.priced_by_key"
+    monkeypatch.setattr("recency.reports.assortment._MOST_PRODUCTS", most_products)
+    assert text in add_rule(admin_client, shop, action="block", least_price=least).text
+
+
 def test_a_lists_page_warns_of_a_pin_without_effect(shop, admin_client):
     def pinned(item):
         path = f"{ADMIN}anchorlist/list/?anchor=1"

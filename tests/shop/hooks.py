@@ -10,6 +10,10 @@ def same_category(product, products):
     return Product.objects.filter(category=product.category).order_by("-pk")
 
 
+def priced_by_key(product):
+    return {"price": 2 * product.pk}
+
+
 def consented(request):
     return request.COOKIES.get("consent") == "yes"
 
