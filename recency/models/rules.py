@@ -61,6 +61,10 @@ class Rule(models.Model):
         now = timezone.now()
         return (self.starts_at or now) <= now and (self.ends_at is None or now < self.ends_at)
 
+    @property
+    def by_price(self) -> bool:
+        return self.least_price is not None or self.greatest_price is not None
+
     def clean(self) -> None:
         problems = {}
         if self.action != self.Action.PIN:
@@ -70,10 +74,9 @@ class Rule(models.Model):
             if not self.slot:
                 problems["slot"] = _("A pin needs a slot, counted from 1.")
         least, greatest = self.least_price, self.greatest_price
-        by_price = least is not None or greatest is not None
         if least is not None and greatest is not None and greatest < least:
             problems["greatest_price"] = _("This must not be below the price from.")
-        if not (self.item or self.category or by_price):
+        if not (self.item or self.category or self.by_price):
             problems["item"] = _("Name a product or, to block or favour, a category or a price.")
         if self.item and self.item == self.anchor:
             problems["item"] = _("A product never shows on its own shelf.")

@@ -60,7 +60,7 @@ class RuleCheck:
         return ""
 
     def _undescribed(self, rule: Rule) -> str:
-        if (rule.least_price, rule.greatest_price) != (None, None) and not self._has_prices:
+        if rule.by_price and not self._has_prices:
             return _("We cannot read your products' prices. The overview says how to give them.")
         if rule.category and self._lacks_category(rule.category):
             return _("The shop has no category named “%s”.") % rule.category
@@ -80,7 +80,7 @@ class RuleCheck:
         return self._categories is not None and name.casefold() not in self._categories
 
     def _applied(self, rule: Rule) -> list[DatedRule]:
-        described = rule.category or (rule.least_price, rule.greatest_price) != (None, None)
+        described = rule.category or rule.by_price
         return self._in_force(self.own[rule.anchor], rule.placement) if described else []
 
     def _barred(self, key: str, anchor: str, others: list[DatedRule]) -> str:

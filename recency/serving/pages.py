@@ -43,6 +43,10 @@ class Wanted:
     within: Products | None = None
     exclude: Collection[str] = ()
 
+    @property
+    def last_anchors(self) -> list[str]:
+        return list(self.anchors)[-MAX_ANCHORS:]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Viewer:
@@ -70,7 +74,7 @@ class Page:
         return self._snapshots[recommender]
 
     def placement(self, wanted: Wanted) -> Placement:
-        known = self.snapshot(wanted.recommender, list(wanted.anchors)[-MAX_ANCHORS:]).placements
+        known = self.snapshot(wanted.recommender, wanted.last_anchors).placements
         if wanted.placement not in known:
             raise RecencyError(
                 f"There is no placement named {wanted.placement!r}. "
@@ -103,7 +107,7 @@ class Page:
         if shows == Experiment.Shows.PERSONAL and _reads_history(placement, snapshot):
             seen = self._seen(snapshot, viewer, kind.reads)
         self.is_personal |= bool(seen.items)
-        anchors = self._known(snapshot, wanted.anchors, lending=kind.needs_products)
+        anchors = self._known(snapshot, wanted, lending=kind.needs_products)
         asking = Asking(
             snapshot=snapshot,
             placement=placement,
@@ -141,7 +145,7 @@ class Page:
         last = last_snapshot_of(wanted.recommender)
         if last and wanted.recommender not in self._snapshots and wanted.placement == _RELATED:
             seen = self._seen(last, viewer, None) if last.tuning.adaptive else Seen()
-            anchors = list(wanted.anchors)[-MAX_ANCHORS:]
+            anchors = wanted.last_anchors
             lenders = list(dict.fromkeys([*anchors, *seen.items]))[: len(anchors) + LENDERS]
             self.snapshot(wanted.recommender, lenders)
 
@@ -155,10 +159,10 @@ class Page:
             self._histories[asked] = read_history(*asked)
         return self._histories[asked]
 
-    def _known(self, snapshot: Snapshot, given: dict[str, object], *, lending: bool) -> list[str]:
+    def _known(self, snapshot: Snapshot, wanted: Wanted, *, lending: bool) -> list[str]:
         """Leaves out the keys that somebody made up, so that no token vouches for them."""
-        keys = list(given)[-MAX_ANCHORS:]
-        doubtful = {key for key in keys if not isinstance(given[key], Model)}
+        keys = wanted.last_anchors
+        doubtful = {key for key in keys if not isinstance(wanted.anchors[key], Model)}
         if doubtful and lending:
             kept = zip(keys, snapshot.kept(keys), strict=True)
             doubtful -= {key for key, one in kept if one.stored.exists}
