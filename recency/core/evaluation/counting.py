@@ -13,6 +13,7 @@ from recency.core.evaluation.replay import Replay, span
 from recency.core.jit import compiled
 from recency.core.lists.table import Lists
 from recency.core.log.events import NONE
+from recency.core.ranking.strongest import insert_in_order
 from recency.core.values import Floats, Ints, Longs
 
 
@@ -95,12 +96,7 @@ def _best(
         length = 0
         for pair in range(starts[anchor], starts[anchor + 1]):
             if counts[pair] > (scores[top - 1] if length == top else -inf):
-                length = min(length + 1, top)
-                place = length - 1
-                while place > 0 and scores[place - 1] < counts[pair]:
-                    best[place], scores[place] = best[place - 1], scores[place - 1]
-                    place -= 1
-                best[place], scores[place] = items[pair], counts[pair]
+                length = insert_in_order(best, scores, length, items[pair], counts[pair])
         for item in tail.items[anchor, : tail.length[anchor]]:
             if length < top and item not in best[:length]:
                 best[length] = item

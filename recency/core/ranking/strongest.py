@@ -17,6 +17,21 @@ def strongest(scores: csr_matrix, first: int, length: int) -> Lists:
 
 
 @compiled
+def insert_in_order(items: Ints, scores: Floats, length: int, item: int, score: float) -> int:
+    """Into a row that is ``length`` long, highest first. A full row loses its last entry.
+
+    Returns the new length.
+    """
+    length = min(length + 1, len(items))
+    place = length - 1
+    while place > 0 and scores[place - 1] < score:
+        items[place], scores[place] = items[place - 1], scores[place - 1]
+        place -= 1
+    items[place], scores[place] = item, score
+    return length
+
+
+@compiled
 def _keep_highest(starts: Longs, items: Ints, scores: Floats, first: int, lists: Lists) -> None:
     width = lists.items.shape[1]
     for row in range(len(starts) - 1):
@@ -24,10 +39,5 @@ def _keep_highest(starts: Longs, items: Ints, scores: Floats, first: int, lists:
         for entry in range(starts[row], starts[row + 1]):
             least = highest[width - 1] if length == width else 0.0
             if scores[entry] > least and items[entry] != first + row:
-                length = min(length + 1, width)
-                place = length - 1
-                while place > 0 and highest[place - 1] < scores[entry]:
-                    best[place], highest[place] = best[place - 1], highest[place - 1]
-                    place -= 1
-                best[place], highest[place] = items[entry], scores[entry]
+                length = insert_in_order(best, highest, length, items[entry], scores[entry])
         lists.length[row] = length
