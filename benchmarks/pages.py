@@ -8,6 +8,7 @@ import numpy as np
 from django.utils import timezone
 
 import recency
+from benchmarks import traffic
 from benchmarks.server import ask, served_demo
 from benchmarks.timing import sized
 from benchmarks.workload import EVENT_COLUMNS, LISTS, Workload, settle
@@ -72,22 +73,36 @@ def view(port: int, page: str, code: int, visitor: str = "") -> float:
     return perf_counter() - start
 
 
-def after_a_run(port: int, viewed: np.ndarray) -> None:
-    """Outdates what the web processes keep, as a run does, and then views some products."""
+def warm_up(port: int, viewed: np.ndarray) -> None:
+    """Empties the web processes, as a night or a very large run does, and views some products."""
     Progress.objects.touch(1)
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda code: view(port, "shared/1", code), viewed.tolist()))
 
 
-def compare(port: int, label: str, codes: np.ndarray, page: str = "shared/1", names=("",)) -> None:
-    pages = page, f"fixed/{page[-1]}"
-    times = [
-        [view(port, one, code, name) for one in pages]
+def pairs(port: int, codes: np.ndarray, page: str = "shared/1", names=("",)) -> list[list[float]]:
+    return [
+        [view(port, one, code, name) for one in (page, f"fixed/{page[-1]}")]
         for code, name in zip(codes.tolist(), cycle(names))
     ]
-    for share in (50, 99):
+
+
+def report(label: str, times: list[list[float]], shares=(50, 99)) -> None:
+    for share in shares:
         ours, fixed = 1000 * np.percentile(times, share, axis=0)
         print(f"{label}, p{share}: {ours:.2f} ms = {ours / fixed:.3f} of fixed ({fixed:.2f} ms)")
+
+
+def a_quiet_shop(port: int, load: Workload, codes: np.ndarray) -> None:
+    """Each product is viewed once between two small runs, which seldom change its list."""
+    warm_up(port, np.tile(codes, 6))
+    rounds = []
+    for minute in range(PAGES // len(codes)):
+        traffic.log(load, 100, minutes=1, seed=minute)
+        recency.run()
+        rounds.append(pairs(port, codes))
+    report("list kept across a run", [pair for times in rounds for pair in times])
+    report("first page after a run", [times[0] for times in rounds], [50])
 
 
 def measure() -> None:
@@ -96,12 +111,13 @@ def measure() -> None:
         stock(load)
         names = visitors(load, PAGES // VISIT)
         earlier, views = load.anchors[:WARM_UP], load.anchors[WARM_UP:][: 3 * PAGES].reshape(3, -1)
-        after_a_run(port, earlier)
-        compare(port, "Zipf-distributed views", views[0])
-        compare(port, "personal, inline", views[1], "personal/1", np.repeat(names, VISIT))
-        compare(port, "three shelves", views[2], "shared/3")
+        warm_up(port, earlier)
+        report("Zipf-distributed views", pairs(port, views[0]))
+        report("personal, inline", pairs(port, views[1], "personal/1", np.repeat(names, VISIT)))
+        report("three shelves", pairs(port, views[2], "shared/3"))
 
         few, others = np.split(np.unique(load.anchors)[: 100 + PAGES], [100])
-        after_a_run(port, np.tile(few, 6))
-        compare(port, "list in the process", np.resize(few, PAGES))
-        compare(port, "list from the database", others)
+        warm_up(port, np.tile(few, 6))
+        report("ranking in the process", pairs(port, np.resize(few, PAGES)))
+        report("list from the database", pairs(port, others))
+        a_quiet_shop(port, load, few)

@@ -6,7 +6,7 @@ from recency.models.imports import ImportLock
 from recency.models.jobs import Job, Upload
 from recency.models.lists import AnchorList, BaselineList, OrderList
 from recency.models.placements import Placement
-from recency.models.progress import Progress
+from recency.models.progress import ChangeNote, Progress
 from recency.models.ranking import BlendFit, NightlyList, Trend
 from recency.models.recommender import Recommender
 from recency.models.rules import Rule
@@ -19,6 +19,7 @@ __all__ = [
     "ArmTotal",
     "BaselineList",
     "BlendFit",
+    "ChangeNote",
     "CountedPurchase",
     "DailyItem",
     "DailySales",

@@ -60,3 +60,20 @@ class Progress(models.Model):
 
     def __str__(self) -> str:
         return f"{self.recommender_id} at event {self.last_event_id}"
+
+
+class ChangeNote(models.Model):
+    """The lists that a run changed when it took the stamp from one value to the next."""
+
+    recommender = models.ForeignKey(
+        "recency.Recommender", models.CASCADE, related_name="+", db_constraint=False
+    )
+    old_stamp = models.CharField(max_length=16)
+    new_stamp = models.CharField(max_length=16)
+    anchors = models.BinaryField(help_text="Their keys in UTF-8, separated by NUL.")
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"{self.old_stamp} to {self.new_stamp}"

@@ -34,11 +34,12 @@ class Blended:
     def keys(self) -> list[str]:
         """The likeliest first."""
         shared = self.kept[0] if len(self.anchors) == 1 and not self.seen.items else None
-        if shared and shared.ranking is not None:
-            return shared.ranking
+        stamp, ranking = shared.ranking if shared else (None, [])
+        if stamp == self.snapshot.stamp:
+            return ranking
         ranking = self.ranker.keys.decode(self.ranker.rank(self.visit, self.lists)[0])
         if shared:
-            shared.ranking = ranking
+            shared.ranking = self.snapshot.stamp, ranking
         return ranking
 
     def source_of(self, key: str) -> str:

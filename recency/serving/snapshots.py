@@ -1,18 +1,20 @@
 """What shelves need from our tables, kept in the process until the recommender's stamp changes.
 
 Each page reads the stamp, in the query that brings whatever lists the process lacks. So shelves are
-fresh with no shared cache, and a list that is not at hand costs no trip of its own.
+fresh with no shared cache, and a list that is not at hand costs no trip of its own. After a run,
+the next snapshot takes over the lists that the run did not change.
 """
 
-from collections import OrderedDict
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
+from recency.core.log.events import Keys
 from recency.core.ranking.signals import OwnLists
 from recency.models import Placement, Progress, Recommender
 from recency.serving.rules import Rules
+from recency.storage.changes import changed_between
 from recency.storage.commits import progress_of
 from recency.storage.lists import StoredLists, read_lists
 from recency.storage.ranker import StoredRanker
@@ -33,8 +35,8 @@ class Kept:
     stored: StoredLists
     coded: OwnLists | None = None
     learned_only: OwnLists | None = None
-    ranking: list[str] | None = None
-    """For a visitor of whom nothing is known."""
+    ranking: tuple[str | None, list[str]] = None, []
+    """For a visitor of whom nothing is known, with the stamp of the trends that went into it."""
 
 
 class Snapshot:
@@ -45,15 +47,13 @@ class Snapshot:
         self._row = Recommender.objects.get(pk=recommender_id)
         self.tuning, self.currency = self._row.tuning, self._row.currency
         self.experiment = self._row.experiments.filter(ended_at=None).last()
-        self._at_hand: OrderedDict[str, Kept] = OrderedDict()
+        self._keys = Keys()
+        self._at_hand: dict[str, Kept] = {}
         self._heads: dict[tuple[int, float], list[str]] = {}
 
     @cached_property
     def ranker(self) -> StoredRanker:
-        # If two threads each make one, both must use the first: kept lists hold its codes.
-        made = StoredRanker(self.recommender_id, self.tuning)
-        first: StoredRanker = vars(self).setdefault("ranker", made)
-        return first
+        return StoredRanker(self.recommender_id, self.tuning, self._keys)
 
     @cached_property
     def rules(self) -> Rules:
@@ -82,8 +82,18 @@ class Snapshot:
         """Also fetches the lists of those anchors that are not at hand."""
         stamp, lists = read_lists(self.recommender_id, self._find(anchors)[1])
         self._keep(lists)
-        crowded = "ranker" in vars(self) and len(self.ranker.keys) > _MOST_KEYS
-        return stamp == self.stamp and not crowded
+        return stamp == self.stamp and len(self._keys) <= _MOST_KEYS
+
+    def take_over(self, earlier: "Snapshot") -> None:
+        """Keeps its lists, if only runs have come between the two and left them as they were."""
+        if earlier.recommender_id != self.recommender_id or len(earlier._keys) > _MOST_KEYS:
+            return
+        changed = changed_between(self.recommender_id, earlier.stamp, self.stamp)
+        if changed is not None:
+            # A copy, because a thread that still uses the earlier one may be adding an old list.
+            self._keys, self._at_hand = earlier._keys, earlier._at_hand.copy()
+            for anchor in changed & self._at_hand.keys():
+                del self._at_hand[anchor]
 
     def _find(self, anchors: Collection[str]) -> tuple[dict[str, Kept], set[str]]:
         # Taken out and put back, so that the least recently used comes first.
@@ -94,9 +104,9 @@ class Snapshot:
     def _keep(self, lists: dict[str, StoredLists]) -> dict[str, Kept]:
         kept = {anchor: Kept(stored) for anchor, stored in lists.items()}
         self._at_hand.update(kept)
-        with suppress(KeyError):  # Another thread has emptied it.
+        with suppress(KeyError, RuntimeError):  # Another thread is doing the same.
             while len(self._at_hand) > _AT_HAND:
-                self._at_hand.popitem(last=False)
+                del self._at_hand[next(iter(self._at_hand))]
         return kept
 
 
@@ -106,9 +116,13 @@ _snapshots: dict[str, Snapshot] = {}
 def snapshot_of(name: str, anchors: Collection[str] = ()) -> Snapshot:
     """``anchors`` are those whose lists will be needed."""
     # Renaming changes the stamp too, so the usual query needs no join.
-    snapshot = _snapshots.get(name)
-    if snapshot is None or not snapshot.is_current(anchors):
-        snapshot = _snapshots[name] = Snapshot(*_id_and_stamp(name))
+    last = _snapshots.get(name)
+    if last and last.is_current(anchors):
+        return last
+    snapshot = Snapshot(*_id_and_stamp(name))
+    if last:
+        snapshot.take_over(last)
+    _snapshots[name] = snapshot
     return snapshot
 
 

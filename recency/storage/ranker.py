@@ -14,22 +14,27 @@ from recency.core.ranking.visits import History, Visit, visit_of
 from recency.core.values import Entries, Ints
 from recency.storage.history import Seen
 from recency.storage.lists import StoredLists
-from recency.storage.trends import read_trends
+from recency.storage.trends import StoredTrends, read_trends
 from recency.storage.weights import read_weights
 
 _NO_PART = np.zeros(0, np.int32), np.zeros(0)
+
+_coding = Lock()
 
 
 class StoredRanker:
     """A recommender's trends and weights, as they were when it was made. Threads may share it."""
 
-    def __init__(self, recommender_id: int, tuning: Tuning) -> None:
-        self.keys, self._lock = Keys(), Lock()
-        self.trends = read_trends(recommender_id, self.keys)
+    def __init__(self, recommender_id: int, tuning: Tuning, keys: Keys | None = None) -> None:
+        """Given the ``keys`` of an earlier ranker, it can use the lists which that one coded."""
+        self.keys = Keys() if keys is None else keys
+        stored = read_trends(recommender_id)
+        with _coding:
+            self.trends = StoredTrends.of(stored, self.keys)
         self.blend = Blend.of(tuning, read_weights(recommender_id), Popular.of(self.trends))
 
     def encode(self, keys: Sequence[str]) -> Ints:
-        with self._lock:
+        with _coding:
             return self.keys.encode(keys)
 
     def own_lists(self, stored: StoredLists) -> OwnLists:

@@ -1,12 +1,15 @@
 """The shop's trends, each stored as one packed list of its highest counts."""
 
 import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from recency.core.lists.packing import DamagedListError, PackedList, pack, unpack
 from recency.core.log.events import Events, Keys
 from recency.core.ranking.trends import FADINGS, Trends
+from recency.core.values import Ints, Longs
 from recency.models import Trend
 from recency.storage import database
 
@@ -18,21 +21,35 @@ _LENGTH = 20_000
 _FAINTEST = 1e-9
 
 
-def read_trends(recommender_id: int, keys: Keys) -> Trends:
-    """With a column for each of ``keys``, which gains the items that it lacks."""
+@dataclass
+class StoredTrends(Trends):
+    """For reading only. Ties stay as they were stored, whatever codes a process gives the items."""
+
+    ranked: Mapping[int, Ints] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, stored: Mapping[int, PackedList], keys: Keys) -> "StoredTrends":
+        """With a column for each of ``keys``, which gains the items that it lacks."""
+        ranked = {number: keys.encode(packed.keys) for number, packed in stored.items()}
+        counts = Trends.empty(len(keys.names)).counts
+        for number, packed in stored.items():
+            counts[number, ranked[number]] = np.frombuffer(packed.probabilities, "<f8")
+        return cls(counts, max((one.clicked_at for one in stored.values()), default=0), ranked)
+
+    def head(self, row: int, length: int, least: float = 0) -> Longs:
+        best = np.array(self.ranked.get(row, ())[:length], np.int64)
+        return best[self.counts[row, best] > least]
+
+
+def read_trends(recommender_id: int) -> dict[int, PackedList]:
     rows = Trend.objects.filter(recommender=recommender_id).values_list("number", "packed")
-    stored: dict[int, PackedList] = {}
-    for number, data in database.fetch(rows):
+    stored = {}
+    for number, data in sorted(database.query(*database.sql_of(rows), bulky=True)):
         try:
             stored[number] = unpack(data)
         except DamagedListError as error:
             logger.error("A trend is damaged, and starts afresh. %s", error)
-    codes = {number: keys.encode(packed.keys) for number, packed in stored.items()}
-    trends = Trends.empty(len(keys.names))
-    for number, packed in stored.items():
-        trends.counts[number, codes[number]] = np.frombuffer(packed.probabilities, "<f8")
-        trends.at = max(trends.at, packed.clicked_at)
-    return trends
+    return stored
 
 
 def add_to_trends(recommender_id: int, sightings: Events, keys: Keys) -> None:
@@ -41,7 +58,8 @@ def add_to_trends(recommender_id: int, sightings: Events, keys: Keys) -> None:
         return
     items, places = np.unique(sightings.item, return_inverse=True)
     own = Keys(keys.decode(items))
-    trends = read_trends(recommender_id, own)
+    stored = StoredTrends.of(read_trends(recommender_id), own)
+    trends = Trends(stored.counts, stored.at)
     trends.add(sightings._replace(item=places.astype(np.int32)))
     forget_trends(recommender_id)
     rows = [(recommender_id, n, _packed(trends, n, own)) for n in range(len(FADINGS))]

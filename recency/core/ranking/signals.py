@@ -159,10 +159,11 @@ def _entries(visit: Visit, lists: list[OwnLists], popular: Popular) -> tuple[Int
         else:
             weight = trust * _OLDER_FADING ** (back - WHOLE_LENDERS)
             parts.append((items[:_OLDER_HEAD], p[:_OLDER_HEAD], OLDER_LISTS, weight))
-    parts.append((seen, 1 / (np.arange(len(seen)) + 1.0), SEEN_NOW, 1.0))
-    parts.append(_each(visit.now, TIMES_SEEN, 1.0))
-    parts.append(_each(visit.earlier, SEEN_BEFORE, 1.0))
-    parts.append(_each(visit.carted, CARTED, 1.0))
+    if len(visit.recent) or len(visit.now) or len(visit.earlier):
+        parts.append((seen, 1 / (np.arange(len(seen)) + 1.0), SEEN_NOW, 1.0))
+        parts.append(_each(visit.now, TIMES_SEEN, 1.0))
+        parts.append(_each(visit.earlier, SEEN_BEFORE, 1.0))
+        parts.append(_each(visit.carted, CARTED, 1.0))
     parts.append(_each(popular.head, LIST, 0.0))
 
     size = sum([len(part[0]) for part in parts])

@@ -55,15 +55,15 @@ def order_changes(
             yield [(ids.get(anchor), anchor, data) for anchor, data in packed]
 
 
-def write_order_changes(recommender_id: int, changes: Iterable[list[OrderChange]]) -> int:
-    """Needs a transaction. Returns how many lists it wrote."""
-    count = 0
+def write_order_changes(recommender_id: int, changes: Iterable[list[OrderChange]]) -> list[str]:
+    """Needs a transaction. Returns the anchors of the lists that it wrote."""
+    anchors: list[str] = []
     for part in changes:
         database.delete_ids(OrderList, [pk for pk, *_ in part if pk])
         rows = [(recommender_id, *change[1:]) for change in part]
         database.insert(OrderList, ["recommender_id", "anchor", "packed"], rows)
-        count += len(part)
-    return count
+        anchors += (anchor for _, anchor, _ in part)
+    return anchors
 
 
 def history_lines(pairs: Iterable[Any], keys: Keys, at: int | None = None) -> Lines:

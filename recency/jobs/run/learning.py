@@ -47,7 +47,8 @@ class Learning:
 
     changed: int = 0
     newcomers: int = 0
-    changes_shelves: bool = False
+    written: set[str] = field(default_factory=set)
+    """The anchors of the lists that were stored, those of what is bought together too."""
     damaged: list[str] = field(default_factory=list)
     """Anchors left as they are, for ``repair``."""
 
@@ -73,8 +74,8 @@ class Learning:
                 ["recommender_id", "run_id", "anchor", "packed", "previous"],
                 [(self.recommender_id, run.pk, *change[1:]) for change in part],
             )
-        written = write_order_changes(self.recommender_id, self._orders)
-        self.changes_shelves = bool(self.changed or written)
+            self.written.update(change[1] for change in part)
+        self.written.update(write_order_changes(self.recommender_id, self._orders))
 
     def add_to(self, record: Run) -> None:
         record.lists_changed += self.changed

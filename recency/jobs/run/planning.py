@@ -31,9 +31,7 @@ class Planned(NamedTuple):
     def store(self, recommender_id: int) -> None:
         """What the next run starts from, and the trends. Needs the run's transaction."""
         progress_rows(recommender_id).update(**self.planner.to_json())
-        if self.sightings.size:  # As there are whenever a list changes.
-            add_to_trends(recommender_id, self.sightings, self.lesson.keys)
-            Progress.objects.touch(recommender_id)
+        add_to_trends(recommender_id, self.sightings, self.lesson.keys)
 
 
 def plan(record: Run, reading: Reading, progress: Progress | None) -> Planned:

@@ -70,7 +70,7 @@ def learn_order_history(recommender_id: int, pairs: Iterable[Any]) -> int:
     def attempt() -> int:
         progress = settled_progress(recommender_id, set())
         with spooled(order_changes(recommender_id, lines, keys)) as changes, advance(progress):
-            if count := write_order_changes(recommender_id, changes):
+            if count := len(write_order_changes(recommender_id, changes)):
                 Progress.objects.touch(recommender_id)
             return count
 

@@ -15,6 +15,7 @@ from recency.jobs.run_records import fold_old_runs, recorded
 from recency.models import Progress, Recommender, Run
 from recency.models.recommender import DEFAULT
 from recency.reports.highlights import refresh_highlights
+from recency.storage.changes import outdate_lists
 from recency.storage.commits import Overtaken, advance, progress_rows, retrying
 from recency.storage.cursor import Cursor
 from recency.storage.steps import Step, next_step
@@ -111,6 +112,8 @@ class _Steps:
             reader.store_totals(self._erased(reader))
             planned.store(progress.pk)
             learning.store(record)
+            if planned.sightings.size:  # As there are whenever a list changes.
+                outdate_lists(progress.pk, learning.written)
             learning.add_to(record)
             if step.is_all:
                 record.finish()

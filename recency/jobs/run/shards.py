@@ -21,6 +21,7 @@ from recency.jobs.run_records import record_failure
 from recency.models import Progress, Recommender, Run, Shard
 from recency.reports.highlights import outdate_highlights
 from recency.storage import database, parcels
+from recency.storage.changes import outdate_lists
 from recency.storage.commits import Overtaken, advance, progress_of, progress_rows, waiting_shards
 from recency.storage.steps import Step
 
@@ -130,6 +131,8 @@ def _plan(shard: Shard, outcome: Outcome) -> None:
         # A job that read the progress before this would go on from an outdated plan.
         progress_rows(owner.pk).update(version=F("version") + 1)
         planned.store(owner.pk)
+        if planned.sightings.size:
+            outdate_lists(owner.pk, ())  # The trends have moved.
         record.save_unfinished()
         _add_following(shard, outcome, Shard.Stage.LEARN, outcome.workers)
 
@@ -145,8 +148,8 @@ def _learn(
         learning.store(shard.run)
         sums.store(owner.pk)
         _lock_progress(owner)
-        if learning.changes_shelves:
-            Progress.objects.touch(owner.pk)
+        if learning.written:
+            outdate_lists(owner.pk, learning.written)
         if sums:
             outdate_highlights(owner.pk)
         record = Run.objects.get(pk=shard.run_id)
