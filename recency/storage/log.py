@@ -1,6 +1,6 @@
 """Reading the event log into arrays."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +17,14 @@ from recency.storage.columns import Columns, read_columns
 from recency.storage.cursor import EARLIEST, LATEST, Cursor, Span
 from recency.storage.events import all_events, owned_by, top_id, windows
 from recency.storage.pipeline import pipelined
+from recency.storage.shelves import Shelves, fetch_shelves
 from recency.storage.steps import Step
 
 _KINDS = 2**16
 _VISITORS_AT_ONCE = 500
+
+_AHEAD = 8
+"""Windows that are fetched ahead: many, as a process spends its first loading the compiled code."""
 
 
 class Window(NamedTuple):
@@ -30,6 +34,8 @@ class Window(NamedTuple):
     events: Events
     position: Longs
     """0 for all but the clicks on our own shelves."""
+    shelves: Shelves | None = None
+    """Only for the events of a step, and only if some of them are from our own shelves."""
 
     @classmethod
     def join(cls, parts: Sequence["Window"]) -> "Window":
@@ -43,7 +49,8 @@ class Window(NamedTuple):
     def take(self, which: Flags | Longs) -> "Window":
         if which.dtype == np.bool_ and which.all():
             return self
-        return Window(self.ids[which], self.events.take(which), self.position[which])
+        shelves = self.shelves and self.shelves.take(which)
+        return Window(self.ids[which], self.events.take(which), self.position[which], shelves)
 
 
 class Log:
@@ -56,7 +63,8 @@ class Log:
 
     def of_step(self, step: Step, on_progress: OnProgress = ignore_progress) -> Iterator[Window]:
         """A step's events, impressions too."""
-        for done, window in enumerate(self._read_each(map(self._in_span, step.spans)), 1):
+        fetched = map(self._fetch_with_shelves, map(self._in_span, step.spans))
+        for done, window in enumerate(pipelined(self._window_with_shelves, fetched, _AHEAD), 1):
             yield window.take(step.holds(window.ids, window.events.at))
             on_progress(done / len(step.spans))
 
@@ -66,7 +74,7 @@ class Log:
         """All stored events but impressions, or those that ``cursor`` has passed."""
         spans = list(windows(0, cursor.top if cursor else top_id()))[::-1]
         parts = (self._teaching().filter(pk__range=span) for span in spans)
-        for done, window in enumerate(self._read_each(parts), 1):
+        for done, window in enumerate(pipelined(self._window, map(self._fetch, parts), _AHEAD), 1):
             yield window.take(cursor.applied(window.ids, window.events.at)) if cursor else window
             on_progress(done / len(spans))
 
@@ -109,9 +117,18 @@ class Log:
     def _teaching(self) -> QuerySet[Event]:
         return owned_by(self.recommender_id).exclude(kind=Kind.IMPRESSION)
 
-    def _read_each(self, parts: Iterable[QuerySet[Event]]) -> Iterator[Window]:
-        # Far ahead, because a process spends its first window loading the compiled code.
-        return pipelined(self._window, map(self._fetch, parts), ahead=8)
+    def _fetch_with_shelves(self, rows: QuerySet[Event]) -> tuple[Columns | None, ...]:
+        if (columns := self._fetch(rows)) is None:
+            return (None,)
+        place = columns[0][-1]
+        on_shelves = (place == Kind.IMPRESSION) | (place >= _KINDS)
+        return (columns, fetch_shelves(rows)) if on_shelves.any() else (columns,)
+
+    def _window_with_shelves(self, fetched: tuple[Columns | None, ...]) -> Window:
+        window = self._window(fetched[0])
+        if len(fetched) == 1:
+            return window
+        return window._replace(shelves=Shelves.of(window.ids, fetched[1], self.items))
 
     def _fetch(self, rows: QuerySet[Event]) -> Columns | None:
         # Two small numbers go as one, since each column costs as much to fetch as any other.

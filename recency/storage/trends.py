@@ -38,7 +38,7 @@ class StoredTrends(Trends):
 
     def head(self, row: int, length: int, least: float = 0) -> Longs:
         best = np.array(self.ranked.get(row, ())[:length], np.int64)
-        return best[self.counts[row, best] > least]
+        return np.compress(self.counts[row, best] > least, best)
 
 
 def read_trends(recommender_id: int) -> dict[int, PackedList]:

@@ -12,6 +12,7 @@ from recency.core.values import Ints, Longs
 Text = NDArray[np.uint8]
 
 _FREE = -1
+_WARMED = 64
 
 
 class BulkKeys(Keys):
@@ -75,6 +76,11 @@ def _enter(
     starts, homes = _homes(keys, count, mask)
     entries = np.empty(count, np.int32)
     for index in range(count):
+        if index % _WARMED == 0:
+            # Only to bring these keys' entries into the processor's cache. Here it fetches many at
+            # once, whereas in the search below it would wait for each: three times as long.
+            for ahead in range(index, min(index + _WARMED, count)):
+                entries[ahead] = text[ends[max(slots[homes[ahead]], 0)]]
         start, slot = starts[index], homes[index]
         size = starts[index + 1] - start
         while slots[slot] != _FREE:

@@ -1,8 +1,6 @@
 """What the shards of a run hand on to each other, as bytes."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
-from datetime import date
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,53 +9,12 @@ from recency.core.learning.orders import Lines
 from recency.core.learning.plan import Plan, Rule
 from recency.core.log.bulk_keys import BulkKeys
 from recency.core.log.events import NONE, Events, Keys
-from recency.core.values import Flags, Ints, Longs
+from recency.core.values import Ints
 from recency.jobs.run.planning import Lesson
 from recency.jobs.run.reading import Reading
-from recency.jobs.totals.sums import Sums
-from recency.jobs.totals.tally import Tally
+from recency.jobs.totals.items import ItemCounts, ItemTotals
 from recency.storage.log import Window
 from recency.storage.parcels import Arrays, unwrap, wrap
-
-
-class ItemCounts(NamedTuple):
-    """One column of one day's totals by product.
-
-    Every reader meets most of the products. If each stored its own counts, the rows would be
-    rewritten as many times, so the counts go on to the shard that has the product's list.
-    """
-
-    day: str
-    field: str
-    items: Ints
-    counts: Longs
-
-
-def take_item_counts(tally: Tally) -> list[ItemCounts]:
-    """Leaves the tally its other totals."""
-    counted, tally.items = tally.items, _no_item_sums(tally.recommender_id)
-    return [
-        ItemCounts(
-            str(day), field, tally.keys.encode(counts), np.fromiter(counts.values(), np.int64)
-        )
-        for (day,), fields in counted.counts.items()
-        for field, counts in fields.items()
-    ]
-
-
-def item_sums(
-    recommender_id: int, keys: Keys, columns: list[ItemCounts], wanted: Callable[[Longs], Flags]
-) -> Sums:
-    sums = _no_item_sums(recommender_id)
-    for day, field, items, counts in columns:
-        if (own := wanted(items.astype(np.int64)) & (items != NONE)).any():
-            by_key = dict(zip(keys.decode(items[own]), counts[own].tolist(), strict=True))
-            sums.of(field, date.fromisoformat(day)).update(by_key)
-    return sums
-
-
-def _no_item_sums(recommender_id: int) -> Sums:
-    return Tally(recommender_id, Keys()).items
 
 
 def wrap_reading(reading: Reading, visitors: Keys, columns: list[ItemCounts]) -> bytes:
@@ -92,7 +49,7 @@ def join_readings(parcels: Iterable[bytes]) -> tuple[Reading, list[ItemCounts]]:
         lines.append(own_lines._replace(item=item[own_lines.item]))
         columns += (one._replace(items=item[one.items]) for one in _columns(labels, arrays))
     reading = Reading(keys, count, Events.join(events), Window.join(earlier), Lines.join(lines))
-    return reading, _added_up(columns)
+    return reading, ItemTotals(keys, columns).added_up()
 
 
 def wrap_lesson(lesson: Lesson, columns: list[ItemCounts]) -> bytes:
@@ -127,19 +84,6 @@ def _encode(keys: BulkKeys, arrays: Arrays) -> Ints:
 
 def _columns(labels: list[tuple[str, str]], arrays: Arrays) -> list[ItemCounts]:
     return [ItemCounts(*label, **_unnamed(f"column {n}", arrays)) for n, label in enumerate(labels)]
-
-
-def _added_up(columns: list[ItemCounts]) -> list[ItemCounts]:
-    groups: dict[tuple[str, str], list[ItemCounts]] = defaultdict(list)
-    for column in columns:
-        groups[column.day, column.field].append(column)
-    added = []
-    for label, group in groups.items():
-        items = np.concatenate([column.items for column in group])
-        counts = np.concatenate([column.counts for column in group])
-        sums = np.bincount(items[items != NONE], counts[items != NONE]).astype(np.int64)
-        added.append(ItemCounts(*label, np.flatnonzero(sums).astype(np.int32), sums[sums > 0]))
-    return added
 
 
 def _recoded(events: Events, item: Ints, visitor: Ints) -> Events:

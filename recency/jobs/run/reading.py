@@ -56,7 +56,6 @@ class Reader:
                 self._seen.append((window.ids, window.events.visitor))
                 parts.append(window.events.take(window.events.kind != Kind.IMPRESSION))
                 lines.append(lines_of(window, log))
-        self.tally.finish()
         events, new_lines = Events.join(parts), Lines.join(lines)
 
         # Visits and orders go on across runs.

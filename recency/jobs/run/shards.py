@@ -10,14 +10,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+import numpy as np
 from django.db.models import F
 
 from recency.jobs.run import handover
-from recency.jobs.run.handover import ItemCounts
 from recency.jobs.run.learning import Learning
 from recency.jobs.run.planning import Lesson, plan
 from recency.jobs.run.reading import Reader
 from recency.jobs.run_records import record_failure
+from recency.jobs.totals.items import ItemCounts, ItemTotals
 from recency.models import Progress, Recommender, Run, Shard
 from recency.reports.highlights import outdate_highlights
 from recency.storage import database, parcels
@@ -110,7 +111,9 @@ def _read(shard: Shard, number: int, outcome: Outcome, step: Step) -> None:
     owner = outcome.recommender
     reader = Reader(progress_of(owner.pk), owner.organic)
     reading = reader.read(step)
-    item_counts = handover.take_item_counts(reader.tally)
+    # Every reader meets most of the products. If each stored its own counts, the rows would be
+    # rewritten as many times, so the counts go on to the shard that has the product's list.
+    item_counts, reader.tally.items = reader.tally.items.added_up(), ItemTotals(reading.keys)
     parcel = handover.wrap_reading(reading, reader.log.visitors, item_counts)
     with _finishing(shard):
         parcels.leave(shard.run_id, number, parcel)
@@ -143,14 +146,14 @@ def _learn(
     owner, keys = outcome.recommender, lesson.keys
     own = keys.shard(number, outcome.workers)
     learning = Learning(owner.pk, lesson, wanted=own)
-    sums = handover.item_sums(owner.pk, keys, item_counts, own)
+    totals = ItemTotals(keys, (one.take(own(one.items.astype(np.int64))) for one in item_counts))
     with learning.learned(), _finishing(shard):
         learning.store(shard.run)
-        sums.store(owner.pk)
+        counted = totals.store(owner.pk)
         _lock_progress(owner)
         if learning.written:
             outdate_lists(owner.pk, learning.written)
-        if sums:
+        if counted:
             outdate_highlights(owner.pk)
         record = Run.objects.get(pk=shard.run_id)
         learning.add_to(record)

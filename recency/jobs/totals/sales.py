@@ -59,9 +59,8 @@ class Click(NamedTuple):
 
 def sales_of(window: Window) -> Sales | None:
     """Its carts and purchases, if it has any."""
-    ids, events, _ = window
     kinds = [Kind.CART.value, Kind.PURCHASE.value]
-    sold = ids[np.isin(events.kind, kinds)]
+    sold = window.ids[np.isin(window.events.kind, kinds)]
     if not len(sold):
         return None
     rows = all_events().filter(pk__range=(sold.min(), sold.max()), kind__in=kinds)

@@ -21,7 +21,7 @@ from recency.reports.export import report_rows
 from recency.reports.highlights import refresh_highlights, today
 from recency.reports.totals import Counts, Sales, totals_of
 from recency.storage.cursor import Cursor
-from recency.storage.log import Log, Window
+from recency.storage.log import Log
 from recency.storage.steps import next_step
 
 
@@ -88,7 +88,6 @@ def stored_by(recommender, keys, windows):
     for window in windows:
         tally = Tally(recommender.pk, keys)
         tally.count_shelves(window)
-        tally.finish()
         tally.store()
     tables = {}
     for model in (DailyTotal, DailyItem, DailySales, ArmTotal, Participant):
@@ -118,10 +117,7 @@ def test_tallies_of_any_parts_in_any_order_give_the_totals_of_one(add, recommend
         add(kind, visitor, days_ago=3 * random.random(), **fields)
     keys, whole = window_of(recommender)
     part_of = np.random.default_rng(seed).integers(6, size=len(whole.ids))
-    parts = [
-        Window(whole.ids[own], whole.events.take(own), whole.position[own])
-        for own in (part_of == number for number in range(6))
-    ]
+    parts = [whole.take(part_of == number) for number in range(6)]
     expected = stored_by(recommender, keys, [whole])
     assert all(expected.values())
     assert stored_by(recommender, keys, parts) == expected
@@ -133,7 +129,6 @@ def test_a_tally_of_views_alone_makes_one_query(add, recommender):
     with CaptureQueriesContext(connection) as queries:
         tally = Tally(recommender.pk, keys)
         tally.count_shelves(window)
-        tally.finish()
         tally.store()
     assert len(queries) == 1
 
@@ -171,7 +166,6 @@ def test_counting_and_reporting_ask_no_replica(add, recommender):
     with override_settings(DATABASE_ROUTERS=[NoReads()]):
         tally = Tally(recommender.pk, keys)
         tally.count_shelves(window)
-        tally.finish()
         tally.store()
         refresh_highlights(recommender.pk)
         assert totals_of(recommender.pk, 2).whole.revenue == 7

@@ -45,7 +45,7 @@ def test_totals_count_each_event_once_and_outlive_it(add, recommender):
 def test_totals_over_days_windows_and_runs_equal_a_plain_count(recommender, settings, monkeypatch):
     settings.TIME_ZONE = "Asia/Kathmandu"
     monkeypatch.setattr("recency.storage.events._WINDOW", 40)
-    monkeypatch.setattr("recency.jobs.totals.tally._SHELVES_AT_ONCE", 12)
+    monkeypatch.setattr("recency.jobs.totals.items._CODES_AT_ONCE", 30)
     other = Recommender.objects.create(name="other")
     random, totals, items = Random(0), Counter(), Counter()
     for _ in range(3):
