@@ -18,6 +18,7 @@ from recency.models import Event
 from recency.storage import database
 from recency.storage.database import Row
 from recency.storage.events import COLUMNS, all_events, owned_by, top_id
+from recency.tracking.purchases import veiled
 
 _DENSE = 3
 """Up to this many stored events for each line, reading a span beats looking up each time in it."""
@@ -47,6 +48,7 @@ class Duplicates:
         self.earliest = next(iter(times.order_by("at")[:1]), 2**62)
         self.latest = times.order_by("-at").first() or 0
         self._added: list[int] = []  # The ids before and at the end of each span that we added.
+        self._has_veiled_orders = False
         self._order_lines, self._order_ids = self._stored_orders(file)
 
     def compare(self, lines: Lines) -> Comparison:
@@ -59,6 +61,10 @@ class Duplicates:
             for place, pk in list(self._equal(form, orders, new)):
                 new[place], misread[place] = False, (pk, form.item[place])
         if orders and len(self._order_ids):
+            new[list(self._same_order_lines(orders, events.item, new))] = False
+        if orders and self._has_veiled_orders and new.any():
+            veils = {order: veiled(order) for order in set(orders)}
+            orders = [veils[order] for order in orders]
             new[list(self._same_order_lines(orders, events.item, new))] = False
         return Comparison(new, misread)
 
@@ -115,9 +121,10 @@ class Duplicates:
         if "order" in file.columns and file.kinds["purchase"]:
             span = (file.first_at or 0) - _SAME_ORDER, (file.last_at or 0) + _SAME_ORDER
             lines = self.own.filter(at__range=span).exclude(order_key="")
-            for row in in_order_of_time(lines, "order_key", "item"):
+            for row in in_order_of_time(lines, "visitor", "order_key", "item"):
                 ids.append(row[1])
-                hashes.append(hash(row[2:]))
+                hashes.append(hash(row[3:]))
+                self._has_veiled_orders |= not row[2]  # With no visitor, the order is not named.
         order = np.argsort(hashes, kind="stable")
         return np.asarray(hashes)[order], np.asarray(ids)[order]
 

@@ -150,6 +150,18 @@ def test_an_order_line_counts_once_whoever_recorded_it(tmp_path, dry_run):
     assert Event.objects.count() == 5 * (not dry_run)
 
 
+@pytest.mark.parametrize("has_visitor", [True, False])
+@pytest.mark.parametrize(("days_ago", "imported"), [(0, 2), (40, 3)])
+def test_an_order_that_the_shop_recorded_is_not_imported_again(
+    tmp_path, rf, django_capture_on_commit_callbacks, has_visitor, days_ago, imported
+):
+    with django_capture_on_commit_callbacks(execute=True):
+        recency.record_purchase(rf.post("/") if has_visitor else None, "A", order=7)
+    at = (clock.now() - days_ago * clock.DAY) // clock.SECOND
+    file = orders(tmp_path / "a", f"7,{at},v,A", f"7,{at},v,B", f"8,{at},v,A")
+    assert recency.import_events(file, kind="purchase").imported == imported
+
+
 def test_what_the_first_release_stored_of_a_file_is_not_added_again(tmp_path):
     log([(0, visitor, "A", "purchase", "") for visitor in ("7", "0", "ann@example.com")])
     lines = f"1,{START},7,A", f"2,{START},0,A", f"3,{START},ann@example.com,A"
