@@ -42,7 +42,7 @@ def record_batch(recommender_id: int, reports: list[dict[str, Any]]) -> int:
     own = dict(zip(keys, canonical_keys(keys), strict=True))
     events = [event._replace(item=own[event.item], anchor=own[event.anchor]) for event in events]
     with database.atomic():
-        times, columns = {event.at for event in events}, (*COLUMNS, "order_key")
+        times, columns = {event.at for event in events}, (*COLUMNS, "placement", "order_key")
         known = set(database.select_in(Event, columns, "at", times, recommender_id=recommender_id))
         new = not_yet_counted([e for e in events if attrgetter(*columns)(e) not in known])
         store(new)

@@ -1,5 +1,6 @@
 import pytest
 
+import recency
 from recency.models import Event, Experiment
 from tests.making import logged
 
@@ -32,6 +33,13 @@ def test_a_headless_shop_shows_a_shelf_and_reports_its_click(client, token, post
     assert post(VIEW).json() == {"stored": 0}
     assert logged() == ["view 1", "click 1 3"]
     assert Event.objects.last().arm == test.arm_of("v")
+
+
+def test_shelves_seen_in_the_same_second_are_not_taken_for_one(products, post):
+    seen = {"kind": "impression", "visitor": "v", "timestamp": VIEW["timestamp"]}
+    new, trending = (recency.recommend(placement=name).token for name in ("new", "trending"))
+    stored = [post(seen | {"shelf": token}).json()["stored"] for token in (new, trending, new)]
+    assert stored == [1, 1, 0]
 
 
 @pytest.mark.parametrize(
