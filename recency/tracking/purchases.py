@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from hashlib import blake2b
 from typing import Any, NamedTuple, TypeGuard
@@ -10,7 +11,7 @@ from django.db.models import Model, prefetch_related_objects
 from django.utils.crypto import salted_hmac
 
 from recency import conf
-from recency.core.money import to_units
+from recency.core.money import from_units, to_units
 from recency.models import CountedPurchase, Recommender
 from recency.serving import catalogue, variants
 from recency.serving.descriptions import describable, describe, guessed_price
@@ -64,12 +65,14 @@ def line_of(given: Any, currency: str = "") -> Line:
         product = given if isinstance(given, Model) else getattr(given, "product", given)
         quantity = price = None
     currency = str(getattr(price, "currency", currency) or "").upper()
-    if price is None:
-        return Line(product, _quantity(quantity), None, currency)
-    if isinstance(quantity, Decimal | float) and 0 < quantity < _MOST and quantity % 1:
-        # Goods by weight count as one, at the price of the whole.
-        return Line(product, 1, round(to_units(price) * Decimal(str(quantity))), currency)
-    return Line(product, _quantity(quantity), to_units(price), currency)
+    count = None if quantity is None else _quantity(quantity)
+    units = None if price is None else to_units(price)
+    if count is None or count == int(count):
+        return Line(product, None if count is None else int(count), units, currency)
+    if units is None:
+        raise ValueError(f"the quantity {quantity!r} is no whole number, and so needs a price")
+    # Goods by weight count as one, at the price of the whole.
+    return Line(product, 1, to_units(from_units(units) * count), currency)
 
 
 def _is_order_line(given: object) -> TypeGuard[Model]:
@@ -81,15 +84,11 @@ def _is_order_line(given: object) -> TypeGuard[Model]:
     return bool(path and {"order", "basket", "cart"}.intersection(links))
 
 
-def _quantity(given: object) -> int | None:
-    if given is None:
-        return None
-    try:
-        if 1 <= (number := Decimal(str(given))) <= _MOST and not number % 1:
-            return int(number)
-    except InvalidOperation:
-        pass
-    raise ValueError(f"{given!r} is no quantity: give a whole number from 1 to {_MOST:,}")
+def _quantity(given: object) -> Decimal:
+    with suppress(InvalidOperation):
+        if 0 < (number := Decimal(str(given))) <= _MOST:
+            return number
+    raise ValueError(f"{given!r} is no quantity: give a number above 0 and up to {_MOST:,}")
 
 
 def priced(recommender_id: int, lines: Sequence[Line]) -> list[Line]:

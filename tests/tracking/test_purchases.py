@@ -62,9 +62,11 @@ def test_an_orders_own_lines_take_no_query_each(garments, rf):
 
 
 @pytest.mark.logs_errors
-@pytest.mark.parametrize("bad", [{"price": "free"}, {"quantity": -1}, {"quantity": "many"}])
+@pytest.mark.parametrize(
+    "bad", [{"price": "free"}, {"quantity": -1}, {"quantity": "many"}, {"quantity": Decimal("NaN")}]
+)
 def test_a_bad_amount_costs_its_line_the_money_and_nothing_else(garments, rf, bad, caplog):
-    recency.record_purchase(rf.post("/"), [{"product": 1, **bad}, 2])
+    recency.record_purchase(rf.post("/"), [{"product": 1, "price": 5, **bad}, 2])
     assert sold() == [("1", None, None), ("2", None, 20)]
     assert repr(*bad.values()) in caplog.text
 
@@ -129,12 +131,22 @@ def test_the_api_takes_orders_money_placements_and_variants(garments, post):
     assert Event.objects.filter(placement="trending").count() == 1
 
 
+@pytest.mark.parametrize("quantity", [0.5, "0.5"])
+def test_goods_by_weight_count_as_one_however_they_are_reported(garments, post, quantity):
+    weighed = {"quantity": quantity, "price": 9}
+    recency.record_purchase(None, {"product": 1, **weighed})
+    post(BOUGHT | weighed)
+    assert sold() == [("1", 1, 4.5)] * 2
+
+
 @pytest.mark.parametrize(
     "change",
     [
         {"price": "-1"},
         {"price": []},
         {"quantity": 0},
+        {"quantity": 0.5},
+        {"quantity": 99.5, "price": 10**11},
         {"quantity": "NaN"},
         {"currency": "euros"},
         {"visitor": None, "order": None},
