@@ -133,11 +133,11 @@ SHAPES = (
     Shape(
         "Magento order lines",
         ["qty_ordered", "parent_item_id order_id"],
-        {"parent_item_id": ()},
+        {"parent_item_id": (), "price": (*HEADINGS["price"], "base_price")},
         unread=("type",),
         numbers_lines=True,
         kind="purchase",
-        returns=RETURNS | {"closed"},
+        returns=RETURNS | {"closed", "rejected", "paypalreversed"},
     ),
     Shape(
         "WooCommerce orders",

@@ -144,6 +144,14 @@ def test_magentos_children_and_refunds(read):
     assert +read.found.left_out == {"part": 1, "cancelled": 1}
 
 
+def test_magentos_statuses_and_its_price_in_the_shops_currency(read):
+    statuses = ["complete", "closed", "canceled", "rejected", "paypal_reversed", "processing"]
+    text = "order_id,status,created_at,sku,qty_ordered,base_price\n" + "".join(
+        f"{order},{status},{DAY},A,1.0000,5.0000\n" for order, status in enumerate(statuses, 1)
+    )
+    assert read(text, "order_key price") == [("1", 50_000), ("6", 50_000)]
+
+
 def ga4(name, *items, order=None):
     return {
         "event_timestamp": "1796000000000000",
