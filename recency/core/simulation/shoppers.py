@@ -8,6 +8,7 @@ from random import Random
 
 import numpy as np
 
+from recency.core.errors import RecencyError
 from recency.core.values import Floats, Kind
 
 _DIMENSIONS = 8
@@ -59,6 +60,8 @@ class SimulatedShop:
 
     def retire(self, key: str) -> None:
         """Nobody wants this product any more, though shelves may go on showing it."""
+        if key not in self._appeal:
+            raise RecencyError(f"The simulated shop has no product {key!r}.")
         self._appeal[key] = 0.0
         self._wishes = {}
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.shop import trial
-from recency import SimulatedShop, Tuning, click_boost, expected_list, recency_boost
+from recency import RecencyError, SimulatedShop, Tuning, click_boost, expected_list, recency_boost
 from recency.core.values import Kind
 from tests.core.making import click_rows, fixed, learned
 from tests.making import command
@@ -79,3 +79,10 @@ def test_in_the_closed_loop_a_launch_rises_and_a_dead_product_leaves():
     assert ours.click_rate > als.click_rate
     assert ours.launched_soon > 0.7
     assert ours.dead < 0.15 < als.dead
+
+
+def test_retiring_an_unknown_product_is_refused_and_changes_nothing():
+    shop = SimulatedShop({"mug": "kitchen", "pot": "kitchen"})
+    with pytest.raises(RecencyError, match="no product 'typo'"):
+        shop.retire("typo")
+    assert shop.wishes("mug") == {"mug": 0, "pot": 1}
