@@ -49,7 +49,7 @@ class RateLimit:
         self.counts: Counter[str] = Counter()
         self.minute = 0
 
-    def allows(self, client: str, events: int = 0) -> bool:
+    def allows(self, client: str, events: int) -> bool:
         if (minute := int(monotonic() // 60)) != self.minute:
             self.counts, self.minute = Counter(), minute
         self.counts[client] += events

@@ -13,7 +13,7 @@ from recency.serving.shelves import viewer_of
 from recency.serving.snapshots import snapshot_of
 from recency.serving.visitors import consents, signed_visitor, visitor_id
 from recency.tracking.batches import record_batch
-from recency.views.base import Refusal, endpoint, read_events, require_token
+from recency.views.base import endpoint, has_token, read_body, read_list, require_token
 from recency.views.origins import open_endpoint
 from recency.views.shelf_json import read_keys, read_wanted, shelf_json, shelf_of
 
@@ -37,25 +37,17 @@ def _viewer(request: HttpRequest) -> Viewer:
     """Anybody may name a visitor for the A/B test. Only the shop's server reads their history."""
     history = read_keys("history", request.GET.getlist("history")) or None
     if visitor := checked_key("visitor", request.GET.get("visitor", "")):
-        return replace(viewer_of(None, visitor, history), personal=_has_token(request))
+        return replace(viewer_of(None, visitor, history), personal=has_token(request))
     if not visitor_id(request):
         keep_out_of_tests(request)
     signed = signed_visitor(request) if consents(request) else None
     return viewer_of(request, signed, history, personal=True)
 
 
-def _has_token(request: HttpRequest) -> bool:
-    try:
-        require_token(request)
-    except Refusal:
-        return False
-    return True
-
-
 @endpoint("POST")
 def events(request: HttpRequest) -> HttpResponse:
     require_token(request)
-    reports = read_events(request, MAX_BATCH_BYTES, MAX_BATCH_EVENTS)
+    reports = read_list(read_body(request, MAX_BATCH_BYTES), "events", MAX_BATCH_EVENTS)
     return JsonResponse(
         {"stored": record_batch(snapshot_of(_name(request)).recommender_id, reports)}
     )

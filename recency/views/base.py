@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from typing import Any
 
@@ -13,6 +14,8 @@ from django.views.decorators.csrf import csrf_exempt
 from recency import conf
 from recency.core.errors import RecencyError
 from recency.storage.failures import errors_logged
+from recency.tracking.clients import client_of
+from recency.tracking.guard import rate_limit
 
 View = Callable[[HttpRequest], HttpResponse]
 
@@ -52,24 +55,39 @@ def _error(status: int, reason: str) -> HttpResponse:
     return JsonResponse({"error": reason}, status=status, headers=headers)
 
 
+def has_token(request: HttpRequest) -> bool:
+    token, given = conf.get("RECENCY_API_TOKEN"), request.META.get("HTTP_AUTHORIZATION", "")
+    return bool(token) and constant_time_compare(given, f"Bearer {token}")
+
+
 def require_token(request: HttpRequest) -> None:
-    token = conf.get("RECENCY_API_TOKEN")
-    if not token:
+    if not conf.get("RECENCY_API_TOKEN"):
         raise Refusal(403, "this endpoint is off until RECENCY_API_TOKEN is set")
-    if not constant_time_compare(request.META.get("HTTP_AUTHORIZATION", ""), f"Bearer {token}"):
+    if not has_token(request):
         raise Refusal(401, "the Authorization header must be Bearer and the API token")
 
 
-def read_events(request: HttpRequest, most_bytes: int, most_events: int) -> list[dict[str, Any]]:
-    stated = request.META.get("CONTENT_LENGTH") or "0"
-    if int(stated) > most_bytes or len(body := request.read(most_bytes + 1)) > most_bytes:
+def client_within_rate(request: HttpRequest) -> str:
+    """Counts the request as one event of its client's."""
+    if not rate_limit.allows(client := client_of(request), 1):
+        raise Refusal(429, "too many events")
+    return client
+
+
+def read_body(request: HttpRequest, most_bytes: int) -> dict[str, Any]:
+    if len(text := request.read(most_bytes + 1)) > most_bytes:
         raise Refusal(413, f"the body is larger than {most_bytes} bytes")
-    try:
-        events = json.loads(body)["events"]
-    except (ValueError, TypeError, KeyError, RecursionError):
-        events = None
-    if not (isinstance(events, list) and all(isinstance(event, dict) for event in events)):
-        raise Refusal(400, 'the body must be JSON of the form {"events": [{...}]}')
-    if len(events) > most_events:
-        raise Refusal(413, f"there are more than {most_events} events")
-    return events
+    with suppress(ValueError, RecursionError):
+        if isinstance(body := json.loads(text), dict):
+            return body
+    raise Refusal(400, "the body must be a JSON object")
+
+
+def read_list(body: dict[str, Any], name: str, most: int, kind: type = dict) -> list[Any]:
+    given = body.get(name)
+    if not (isinstance(given, list) and all(isinstance(one, kind) for one in given)):
+        what = "objects" if kind is dict else "tokens"
+        raise Refusal(400, f'the body must have a list of {what} under "{name}"')
+    if len(given) > most:
+        raise Refusal(413, f"there are more than {most} {name}")
+    return given

@@ -11,20 +11,22 @@ from recency.serving.pages import Page
 from recency.serving.tokens import Shown
 from recency.storage.failures import errors_logged
 from recency.tracking.beacons import record_beacon
-from recency.tracking.clients import client_of, is_shopper
+from recency.tracking.clients import is_shopper
 from recency.tracking.guard import rate_limit
-from recency.views.base import Refusal, endpoint, read_events
+from recency.views.base import Refusal, client_within_rate, endpoint, read_body, read_list
 
 MAX_BEACON_BYTES = 32 * 1024
 MAX_BEACON_EVENTS = 20
 MAX_PAGE_BYTES = 256 * 1024
+MAX_PAGE_SHELVES = 20
 
 
 @endpoint("POST")
 def beacon(request: HttpRequest) -> HttpResponse:
     """204 means that whatever counts has been stored."""
     client, response = _admitted_client(request), HttpResponse(status=204)
-    _record(request, response, client, read_events(request, MAX_BEACON_BYTES, MAX_BEACON_EVENTS))
+    reports = read_list(read_body(request, MAX_BEACON_BYTES), "events", MAX_BEACON_EVENTS)
+    _record(request, response, client, reports)
     return response
 
 
@@ -35,13 +37,14 @@ def own_shelves(request: HttpRequest) -> HttpResponse:
     It answers with HTML for each shelf asked for, or with null where the page's own may stay.
     """
     client, response = _admitted_client(request), HttpResponse(content_type="application/json")
-    body = _read_page(request)
-    asked = [Later.of(token) for token in body["shelves"]]
+    body = read_body(request, MAX_PAGE_BYTES)
+    reports = read_list(body, "events", MAX_BEACON_EVENTS)
+    asked = [Later.of(token) for token in read_list(body, "shelves", MAX_PAGE_SHELVES, str)]
     page = Page(request)
-    for token in body["staying"]:
+    for token in read_list(body, "staying", MAX_PAGE_SHELVES, str):
         page.shown.update(Shown.of(token).items)
     with errors_logged("record a view"), suppress(ValueError):  # The shelves matter more.
-        _record(request, response, client, body["events"])
+        _record(request, response, client, reports)
     # What the visitor has seen belongs on "recently viewed", so that shelf chooses first.
     turns = sorted(range(len(asked)), key=lambda n: not asked[n].is_visitors_own(page))
     made = {n: asked[n].html(page) for n in turns}
@@ -56,9 +59,7 @@ def deferred_shelf(request: HttpRequest) -> HttpResponse:
 
 
 def _admitted_client(request: HttpRequest) -> str:
-    client = client_of(request)
-    if not rate_limit.allows(client, 1):
-        raise Refusal(429, "too many events")
+    client = client_within_rate(request)
     if request.META.get("HTTP_SEC_FETCH_SITE") == "cross-site":
         raise Refusal(403, "events must come from the shop's own pages")
     return client
@@ -70,19 +71,3 @@ def _record(
     rate_limit.allows(client, max(len(reports) - 1, 0))
     if reports and is_shopper(request):
         record_beacon(request, response, client, reports)
-
-
-def _read_page(request: HttpRequest) -> dict[str, list[Any]]:
-    if len(text := request.read(MAX_PAGE_BYTES + 1)) > MAX_PAGE_BYTES:
-        raise Refusal(413, f"the body is larger than {MAX_PAGE_BYTES} bytes")
-    try:
-        body = json.loads(text)
-    except (ValueError, RecursionError):
-        body = None
-    for name, kind in (("events", dict), ("shelves", str), ("staying", str)):
-        given = body.get(name) if isinstance(body, dict) else None
-        if not (isinstance(given, list) and all(isinstance(one, kind) for one in given)):
-            raise Refusal(400, "the body must be JSON with lists of events, shelves and staying")
-        if len(given) > MAX_BEACON_EVENTS:
-            raise Refusal(413, f"there are more than {MAX_BEACON_EVENTS} {name}")
-    return dict(body)

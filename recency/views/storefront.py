@@ -1,6 +1,5 @@
 """For the browser of a storefront on another origin, which has no secret and sends no cookie."""
 
-import json
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -16,10 +15,10 @@ from recency.serving.pages import Page, Viewer
 from recency.serving.shelves import Shelf, viewer_of
 from recency.serving.visitors import SIGNED, consents, new_signed_id, signed_visitor
 from recency.tracking.beacons import record_keyed
-from recency.tracking.clients import client_of, is_shopper
+from recency.tracking.clients import is_shopper
 from recency.tracking.erasure import forget_visitor
 from recency.tracking.guard import rate_limit
-from recency.views.base import Refusal
+from recency.views.base import Refusal, client_within_rate, read_body, read_list
 from recency.views.origins import open_endpoint, require_allowed_origin
 from recency.views.shelf_json import read_key, read_keys, read_wanted, shelf_json, shelf_of
 
@@ -32,7 +31,8 @@ MAX_SHELVES = 10
 def storefront(request: HttpRequest) -> HttpResponse:
     """Stores the events, and then answers with a page's shelves, which already follow them."""
     body, client = _admitted(request)
-    reports, asked = _objects(body, "events", MAX_EVENTS), _objects(body, "shelves", MAX_SHELVES)
+    body = {"events": [], "shelves": []} | body
+    reports, asked = read_list(body, "events", MAX_EVENTS), read_list(body, "shelves", MAX_SHELVES)
     rate_limit.allows(client, max(len(reports) + len(asked) - 1, 0))
     name, page = read_key("recommender", body.get("recommender", DEFAULT)), Page(request)
     with translation.override(_language(request, body)):
@@ -59,30 +59,12 @@ def forget(request: HttpRequest) -> HttpResponse:
 def _admitted(request: HttpRequest) -> tuple[dict[str, Any], str]:
     """The body and the client. A token in the body stands for the header, and saves a preflight."""
     require_allowed_origin(request)
-    if len(text := request.read(MAX_BYTES + 1)) > MAX_BYTES:
-        raise Refusal(413, f"the body is larger than {MAX_BYTES} bytes")
-    try:
-        body = json.loads(text)
-    except (ValueError, RecursionError):
-        body = None
-    if not isinstance(body, dict):
-        raise Refusal(400, "the body must be a JSON object")
+    body = read_body(request, MAX_BYTES)
     if (token := body.get("visitor")) is not None:
         if not isinstance(token, str):
             raise Refusal(400, "the visitor must be the token from an earlier answer")
         request.META[SIGNED] = token
-    if not rate_limit.allows(client := client_of(request), 1):
-        raise Refusal(429, "too many events")
-    return body, client
-
-
-def _objects(body: dict[str, Any], name: str, most: int) -> list[dict[str, Any]]:
-    given = body.get(name, [])
-    if not (isinstance(given, list) and all(isinstance(one, dict) for one in given)):
-        raise Refusal(400, f"{name} must be a list of objects")
-    if len(given) > most:
-        raise Refusal(413, f"there are more than {most} {name}")
-    return given
+    return body, client_within_rate(request)
 
 
 def _visitor(request: HttpRequest, body: dict[str, Any]) -> str | None:
