@@ -47,6 +47,13 @@ def whole_number(key: str) -> str:
     return re.sub(r"\D", "", match[1]) if match else key
 
 
+def json_key(name: str, given: object) -> str:
+    if type(given) not in (str, int):
+        raise ValueError(f"the {name} must be text or a whole number")
+    str(given).encode()  # JSON can hold half a character, which no database can.
+    return checked_key(name, str(given))
+
+
 def checked_key(name: str, key: str) -> str:
     if len(key) > MAX_KEY_LENGTH:
         raise ValueError(f"the {name} is longer than {MAX_KEY_LENGTH} characters")

@@ -58,7 +58,7 @@ def _event(recommender_id: int, report: dict[str, Any], at: int) -> Tracked:
             raise ValueError("the shelf belongs to another recommender")
         if report.get("kind") == "view" and not visitor:
             raise ValueError("a view needs its visitor")
-        return shelf_event(shown, report.get("kind"), report.get("position"), visitor, at)
+        return shelf_event(shown, report, visitor, at)
     kind = KINDS.get(simplify(_text(report, "kind")))
     if kind is None:
         raise ValueError(

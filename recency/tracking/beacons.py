@@ -7,7 +7,7 @@ from django.http import HttpRequest, HttpResponseBase
 
 from recency.core import clock
 from recency.core.values import Kind
-from recency.files.keys import checked_key
+from recency.files.keys import json_key
 from recency.serving import catalogue
 from recency.serving.tokens import Shown
 from recency.serving.visitors import identify
@@ -22,59 +22,51 @@ _KNOWN_SECONDS = 600
 
 
 def record_beacon(
-    request: HttpRequest,
-    response: HttpResponseBase,
-    client: str,
-    reports: list[dict[str, Any]],
-    visitor: str | None = None,
+    request: HttpRequest, response: HttpResponseBase, client: str, reports: list[dict[str, Any]]
 ) -> None:
-    """Views, impressions and clicks, each with its shelf's token.
+    """From our own script: views, impressions and clicks, each with its shelf's token.
 
-    ``visitor`` is an id that the caller has checked, or empty for nobody's; without it the cookie
-    is used. Raises ``ValueError`` for a bad report, and then stores none of them.
+    Raises ``ValueError`` for a bad report, and then stores none of them.
     """
     if not all(isinstance(report.get("shelf"), str) for report in reports):
         raise ValueError("each event needs its shelf's token")
-    _record(request, response, client, reports, visitor, None)
+    shelves = _shelves_of(reports)
+    trial = next((shown.trial for shown in shelves.values() if shown.trial), None)
+    visitor, now = identify(request, response, trial), clock.now()
+    events = [shelf_event(shelves[one["shelf"]], one, visitor, now) for one in reports]
+    _store(request, client, events)
 
 
-def record_keyed(
+def record_storefront(
     request: HttpRequest,
-    response: HttpResponseBase,
     client: str,
     reports: list[dict[str, Any]],
     recommender_id: int,
-    visitor: str | None = None,
+    visitor: str,
 ) -> None:
     """As ``record_beacon``, but a view, a cart or a purchase may name its ``item`` instead.
 
-    Any order, quantity or price is ignored, so such a purchase adds no revenue.
+    The caller has checked the ``visitor``, which is empty for nobody. Any order, quantity or price
+    is ignored, so such a purchase adds no revenue.
     """
-    _record(request, response, client, reports, visitor, recommender_id)
-
-
-def _record(
-    request: HttpRequest,
-    response: HttpResponseBase,
-    client: str,
-    reports: list[dict[str, Any]],
-    visitor: str | None,
-    recommender_id: int | None,
-) -> None:
-    tokens = [token if isinstance(token := one.get("shelf"), str) else None for one in reports]
-    shelves = {token: Shown.of(token) for token in set(tokens) if token is not None}
-    if visitor is None:
-        trial = next((shown.trial for shown in shelves.values() if shown.trial), None)
-        visitor = identify(request, response, trial)
-    now = clock.now()
+    shelves, now = _shelves_of(reports), clock.now()
     events = [
-        _keyed_event(recommender_id or 0, report, visitor, now)
-        if token is None
-        else shelf_event(shelves[token], report.get("kind"), report.get("position"), visitor, now)
-        for token, report in zip(tokens, reports, strict=True)
+        shelf_event(shelves[one["shelf"]], one, visitor, now)
+        if isinstance(one.get("shelf"), str)
+        else _keyed_event(recommender_id, one, visitor, now)
+        for one in reports
     ]
+    _store(request, client, events)
+
+
+def _shelves_of(reports: list[dict[str, Any]]) -> dict[str, Shown]:
+    tokens = {token for report in reports if isinstance(token := report.get("shelf"), str)}
+    return {token: Shown.of(token) for token in tokens}
+
+
+def _store(request: HttpRequest, client: str, events: list[Tracked]) -> None:
     # With no visitor, the other kinds are part of no move.
-    events = [event for event in events if visitor or event.kind in (Kind.CLICK, Kind.IMPRESSION)]
+    events = [e for e in events if e.visitor or e.kind in (Kind.CLICK, Kind.IMPRESSION)]
     store_guarded(request, client, without_echoes(request, _of_real_products(events)))
     counts.save_if_due()
 
@@ -83,10 +75,9 @@ def _keyed_event(recommender_id: int, report: dict[str, Any], visitor: str, at: 
     kind, item = _KINDS_BY_KEY.get(str(report.get("kind"))), report.get("item")
     if kind is None:
         raise ValueError("an event without its shelf's token must be a view, a cart or a purchase")
-    if type(item) not in (str, int) or item == "":
+    if item in (None, ""):
         raise ValueError("the item must be a product's key")
-    str(item).encode()  # JSON can hold half a character, which no database can.
-    return Tracked(recommender_id, at, kind.value, visitor, checked_key("item", str(item)))
+    return Tracked(recommender_id, at, kind.value, visitor, json_key("item", item))
 
 
 def _of_real_products(events: list[Tracked]) -> list[Tracked]:

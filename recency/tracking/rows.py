@@ -1,7 +1,7 @@
 """Writing tracked events, and making them from what a shelf's token says."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from recency.core.values import Kind
@@ -34,8 +34,9 @@ def store(events: Sequence[Tracked]) -> None:
     database.insert(Event, Tracked._fields, events)
 
 
-def shelf_event(shown: Shown, kind: object, position: object, visitor: str, at: int) -> Tracked:
+def shelf_event(shown: Shown, report: Mapping[str, object], visitor: str, at: int) -> Tracked:
     """Raises ``ValueError`` for anything that could not have happened on this shelf."""
+    kind, position = report.get("kind"), report.get("position")
     own, trial = shown.anchors[0] if len(shown.anchors) == 1 else "", shown.trial
     if kind == "view" and own:
         return Tracked(shown.recommender_id, at, Kind.VIEW.value, visitor, own)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from recency.core.values import MAX_SHELF_LENGTH
-from recency.files.keys import checked_key
+from recency.files.keys import json_key
 from recency.serving.catalogue import named
 from recency.serving.kinds import KINDS
 from recency.serving.pages import Page, Viewer, Wanted
@@ -22,7 +22,7 @@ def read_wanted(page: Page, given: Mapping[str, Any], recommender: str) -> Wante
     within = given.get("within")
     wanted = wanted_of(
         read_keys("anchor", given.get("anchors")),
-        read_key("placement", given.get("placement", "related")),
+        json_key("placement", given.get("placement", "related")),
         int(count) if count else USUAL_COUNT,
         recommender,
         None if within is None else named(read_keys("within", within)),
@@ -38,14 +38,7 @@ def read_keys(name: str, given: object) -> list[str]:
         return []
     if not isinstance(given, list) or len(given) > MAX_KEYS:
         raise ValueError(f"give a list of at most {MAX_KEYS} {name} keys")
-    return [read_key(name, key) for key in given if key != ""]
-
-
-def read_key(name: str, given: object) -> str:
-    if type(given) not in (str, int):
-        raise ValueError(f"the {name} must be text or a whole number")
-    str(given).encode()  # JSON can hold half a character, which no database can.
-    return checked_key(name, str(given))
+    return [json_key(name, key) for key in given if key != ""]
 
 
 def shelf_of(page: Page, wanted: Wanted, viewer: Viewer) -> Shelf:

@@ -9,18 +9,19 @@ from django.utils import translation
 from django.views.decorators.cache import cache_control
 from django.views.decorators.http import require_safe
 
+from recency.files.keys import json_key
 from recency.models.recommender import DEFAULT
 from recency.serving.arms import keep_out_of_tests
 from recency.serving.pages import Page, Viewer
 from recency.serving.shelves import Shelf, viewer_of
 from recency.serving.visitors import SIGNED, consents, new_signed_id, signed_visitor
-from recency.tracking.beacons import record_keyed
+from recency.tracking.beacons import record_storefront
 from recency.tracking.clients import is_shopper
 from recency.tracking.erasure import forget_visitor
 from recency.tracking.guard import rate_limit
 from recency.views.base import Refusal, client_within_rate, read_body, read_list
 from recency.views.origins import open_endpoint, require_allowed_origin
-from recency.views.shelf_json import read_key, read_keys, read_wanted, shelf_json, shelf_of
+from recency.views.shelf_json import read_keys, read_wanted, shelf_json, shelf_of
 
 MAX_BYTES = 64 * 1024
 MAX_EVENTS = 20
@@ -34,14 +35,14 @@ def storefront(request: HttpRequest) -> HttpResponse:
     body = {"events": [], "shelves": []} | body
     reports, asked = read_list(body, "events", MAX_EVENTS), read_list(body, "shelves", MAX_SHELVES)
     rate_limit.allows(client, max(len(reports) + len(asked) - 1, 0))
-    name, page = read_key("recommender", body.get("recommender", DEFAULT)), Page(request)
+    name, page = json_key("recommender", body.get("recommender", DEFAULT)), Page(request)
     with translation.override(_language(request, body)):
         wanted = [read_wanted(page, one, name) for one in asked]
         history = viewer_of(None, history=read_keys("history", body.get("history")) or None).history
         visitor = _visitor(request, body)
         if reports and is_shopper(request):
             owner = page.snapshot(name).recommender_id
-            record_keyed(request, HttpResponse(), client, reports, owner, visitor or "")
+            record_storefront(request, client, reports, owner, visitor or "")
         viewer = Viewer(visitor=visitor, personal=bool(visitor), history=history)
         shelves = [_json(shelf_of(page, one, viewer)) for one in wanted]
     ids = {"id": visitor, "token": request.META[SIGNED]} if visitor else None
@@ -88,7 +89,7 @@ def _json(shelf: Shelf) -> dict[str, object]:
 def _language(request: HttpRequest, body: dict[str, Any]) -> str | None:
     """The storefront's, if the shop has it."""
     try:
-        asked = read_key("language", body.get("language") or "").lower()
+        asked = json_key("language", body.get("language") or "").lower()
         request.LANGUAGE_CODE = translation.get_supported_language_variant(asked)
     except LookupError:
         return translation.get_language()

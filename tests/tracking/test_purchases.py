@@ -13,7 +13,7 @@ import recency
 from recency.core.money import from_units
 from recency.models import Event
 from recency.reports.health import health_of
-from recency.tracking.beacons import record_beacon, record_keyed
+from recency.tracking.beacons import record_storefront
 from tests.making import logged
 from tests.shop.models import GarmentOrder, GarmentVariant
 
@@ -162,18 +162,13 @@ def test_the_api_refuses_a_bad_order_whole(garments, post, change):
 
 def test_a_browser_is_not_believed_about_money_or_keys(garments, rf, recommender):
     def report(*events):
-        record_keyed(rf.post("/"), response, "client", list(events), recommender.pk, "v")
+        record_storefront(rf.post("/"), "client", list(events), recommender.pk, "v")
 
-    response, bought = HttpResponse(), BOUGHT | {"price": 1000, "quantity": 9}
+    bought = BOUGHT | {"price": 1000, "quantity": 9}
     report(bought, bought, bought | {"item": "invented"}, {"kind": "view", "item": 2})
-    assert (sold(), list(response.cookies)) == ([("1", None, None), ("2", None, None)], [])
+    assert sold() == [("1", None, None), ("2", None, None)]
     for bad in ({"kind": "click", "item": 3}, {"kind": "view"}, {"kind": "view", "item": "\0"}):
         with pytest.raises(ValueError, match=r"item|token"):
             report({"kind": "cart", "item": 3}, bad)
     recency.record_purchase(None, "L-1", order=7)  # The browser has not used up the order.
     assert sold()[2:] == [("1", None, 12)]
-
-
-def test_a_beacon_may_be_given_its_visitor(token, rf):
-    record_beacon(rf.post("/"), HttpResponse(), "client", [{"kind": "view", "shelf": token}], "v")
-    assert Event.objects.get().visitor == "v"
