@@ -1,6 +1,6 @@
 """Another recommender's lists: ``anchor,item,score``."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import isfinite
 
 from recency.files.columns import Column, choose
@@ -8,6 +8,9 @@ from recency.files.keys import ANCHOR_HEADINGS, ITEM_HEADINGS, parse_key
 from recency.files.numbers import decimal_mark, parse_number
 from recency.files.source import FileError, FileName, label_of
 from recency.files.tabular import open_table
+
+Scores = dict[str, dict[str, float]]
+"""By anchor, and then by item."""
 
 
 def read_scores(
@@ -17,7 +20,7 @@ def read_scores(
     columns: Mapping[str, str | Sequence[str]] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-) -> tuple[dict[str, dict[str, float]], list[str]]:
+) -> tuple[Scores, list[str]]:
     """Each anchor's scores by item, and notes for the user. A repeated pair keeps its best."""
     numbers = ("distance",) if distances else ("similarity", "probability", "weight")
     wanted = [
@@ -25,7 +28,7 @@ def read_scores(
         Column("item", ("recommended", "recommended_item", "related_item", *ITEM_HEADINGS)),
         Column("score", numbers),
     ]
-    lists: dict[str, dict[str, float]] = {}
+    lists: Scores = {}
     best = min if distances else max
     with open_table(name, lambda _: choose(wanted, columns or {}), encoding) as table:
         table.note_headings()
@@ -45,6 +48,22 @@ def read_scores(
                 scores = lists.setdefault(anchor, {})
                 scores[item] = best(score, scores.get(item, score))
         return lists, [f"{label_of(name)}: {note}" for note in table.notes]
+
+
+def under_own_keys(
+    lists: Mapping[str, Mapping[str, float]],
+    own_key: Callable[[str], str],
+    best: Callable[[float, float], float],
+) -> Scores:
+    """Where variants become one product, a pair keeps its ``best`` score."""
+    merged: Scores = {}
+    for key, scores in lists.items():
+        anchor = own_key(key)
+        for other, score in scores.items():
+            if anchor and (item := own_key(other)) != anchor:
+                own = merged.setdefault(anchor, {})
+                own[item] = best(score, own.get(item, score))
+    return merged
 
 
 def _decimal_mark(scores: Iterable[tuple[int, str]]) -> str:

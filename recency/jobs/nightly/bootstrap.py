@@ -1,8 +1,9 @@
 """Fitting the baseline, or taking it from elsewhere. Neither touches what was learned."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from recency.core.values import (
     part_of,
 )
 from recency.files.keys import checked_key
+from recency.files.scores import under_own_keys
 from recency.jobs.nightly.words import prepare_words
 from recency.jobs.run import shards
 from recency.jobs.run.rebuild import learn_order_history
@@ -137,17 +139,14 @@ def _purchases(rows: Iterable[Any], log: Log) -> Iterator[Events]:
 
 def _supplied(scores: Scores, distances: bool, keys: Keys) -> Lists:
     anchors, items, values = [], [], []
-    for anchor, by_item in _under_own_keys(scores, min if distances else max).items():
-        entries = [(item, score) for item, score in by_item.items() if anchor and item != anchor]
-        entries = sorted(entries, key=lambda entry: entry[1], reverse=not distances)[
-            :MAX_LIST_LENGTH
-        ]
+    merged = under_own_keys(scores, _own_keys(scores).__getitem__, min if distances else max)
+    for anchor, by_item in merged.items():
+        entries = sorted(by_item.items(), key=itemgetter(1), reverse=not distances)
+        del entries[MAX_LIST_LENGTH:]
         numbers = np.array([score for _, score in entries], float)
         anchors += [keys[anchor]] * len(entries)
         items += [keys[item] for item, _ in entries]
-        values += (
-            distances_to_similarities(numbers) if distances and entries else numbers
-        ).tolist()
+        values += (distances_to_similarities(numbers) if distances else numbers).tolist()
     lists = Lists.from_similarities(
         np.array(anchors, np.int32), np.array(items, np.int32), np.array(values), len(keys.names)
     )
@@ -156,19 +155,12 @@ def _supplied(scores: Scores, distances: bool, keys: Keys) -> Lists:
     return lists
 
 
-def _under_own_keys(scores: Scores, best: Callable[[float, float], float]) -> Scores:
-    """Variants count as their product, with the best of their scores."""
-    keys = list({str(key) for anchor, by_item in scores.items() for key in (anchor, *by_item)})
+def _own_keys(scores: Scores) -> dict[str, str]:
+    keys = list({key for anchor, by_item in scores.items() for key in (anchor, *by_item)})
     try:
-        own = dict(zip(keys, canonical_keys(keys), strict=True))
+        return dict(zip(keys, canonical_keys(map(str, keys)), strict=True))
     except ValueError as error:
         raise RecencyError(f"In the supplied lists, {error}.") from error
-    merged: dict[str, dict[str, float]] = {}
-    for anchor, by_item in scores.items():
-        entries = merged.setdefault(own[str(anchor)], {})
-        for item, score in by_item.items():
-            entries[own[str(item)]] = best(score, entries.get(own[str(item)], score))
-    return merged
 
 
 def _store(record: Run, lists: Lists, keys: BulkKeys, source: str) -> None:

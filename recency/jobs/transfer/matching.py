@@ -7,11 +7,10 @@ from recency import conf
 from recency.core.errors import RecencyError
 from recency.files.keys import whole_number
 from recency.files.lines import Lines
+from recency.files.scores import Scores, under_own_keys
 from recency.reports.key_causes import SAMPLE, by_field, likely_cause, other_key_fields
 from recency.serving import catalogue
 from recency.storage.database import chunks
-
-Scores = dict[str, dict[str, float]]
 
 _KEYS_AT_ONCE = 5000
 _MANY = 1000
@@ -85,17 +84,8 @@ class Matcher:
             lines[name] = list(map(changes.get, keys, keys))
 
     def translate_scores(self, lists: Scores, best: Callable[[float, float], float]) -> Scores:
-        """Where variants become one product, a pair keeps its ``best`` score."""
-        if not (changes := self.learn(chain(lists, *lists.values()))):
-            return lists
-        merged: Scores = {}
-        for key, scores in lists.items():
-            anchor = changes.get(key, key)
-            for other, score in scores.items():
-                if (item := changes.get(other, other)) != anchor:
-                    own = merged.setdefault(anchor, {})
-                    own[item] = best(score, own.get(item, score))
-        return merged
+        changes = self.learn(chain(lists, *lists.values()))
+        return under_own_keys(lists, lambda key: changes.get(key, key), best) if changes else lists
 
     def notes(self) -> Iterator[str]:
         if not self.seen:
