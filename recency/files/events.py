@@ -13,10 +13,8 @@ from recency.core.values import EventBatch, Kind
 from recency.files.columns import Chosen, simplify
 from recency.files.event_columns import CountProducts, date_of, settle_columns, wanted_columns
 from recency.files.findings import EXAMPLES, Findings, LeftOut
-from recency.files.kinds import KINDS as KINDS
-from recency.files.kinds import Kinds
+from recency.files.kinds import KINDS, Kinds
 from recency.files.lines import Lines, events_of, joined, lines_of_any_file, lines_of_our_export
-from recency.files.lines import complete as complete
 from recency.files.nesting import Unpacker
 from recency.files.orders import Orders
 from recency.files.shapes import IGNORE, OTHER, OURS, shape_of

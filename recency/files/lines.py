@@ -65,8 +65,8 @@ def joined(parts: Sequence[Lines]) -> Lines:
     return {name: list(chain.from_iterable(column(p, name) for p in parts)) for name in names}
 
 
-def complete(events: EventBatch) -> EventBatch:
-    """What every event must have, wherever it comes from. Only a click keeps its anchor."""
+def _checked_events(events: EventBatch) -> EventBatch:
+    """Refuses an event that lacks what its kind needs. Only a click keeps its anchor."""
     clicks = list(map(int(Kind.CLICK).__eq__, events.kind))
     if not all(events.item):
         raise ValueError("the item is empty")
@@ -74,7 +74,8 @@ def complete(events: EventBatch) -> EventBatch:
         raise ValueError("the visitor is empty, which only a click's may be")
     if not all(compress(events.anchor, clicks)):
         raise ValueError("a click needs the anchor that it was recommended under")
-    return events._replace(anchor=list(map(mul, events.anchor, clicks)))  # Times False is empty.
+    # A text multiplied by False is empty, and that takes no loop in Python.
+    return events._replace(anchor=list(map(mul, events.anchor, clicks)))
 
 
 def lines_of_any_file(block: Block, parse_time: TimeParser) -> Lines:
@@ -83,7 +84,7 @@ def lines_of_any_file(block: Block, parse_time: TimeParser) -> Lines:
     events = EventBatch(
         parse_time.many(block["timestamp"]), visitors, items, block["kind"], anchors
     )
-    lines: Lines = complete(events)._asdict()
+    lines: Lines = _checked_events(events)._asdict()
     columns = block.columns
     if "order" in columns:
         bought = map(int(Kind.PURCHASE).__eq__, block["kind"])

@@ -9,7 +9,7 @@ from recency.files.keys import ANCHOR_HEADINGS, ITEM_HEADINGS
 
 IGNORE = "ignore"
 
-# The likeliest come first. Add new ones last, or a file would read otherwise than it used to.
+# The likeliest come first. Add new ones last, so that a file is still read as it was before.
 # fmt: off
 HEADINGS: Mapping[str, Sequence[str]] = {
     "timestamp": (

@@ -9,7 +9,6 @@ from operator import itemgetter
 from typing import Any, BinaryIO, NamedTuple
 
 from recency.files.columns import Column, heading
-from recency.files.columns import simplify as simplify
 from recency.files.formats import BrokenRow, Header, Row, Sheet, sheets_of
 from recency.files.header import Wanted, find_header
 from recency.files.source import FileError, FileName, open_source
@@ -80,8 +79,8 @@ class Table:
 
     def note_headings(self, names: Sequence[str] | None = None) -> None:
         """Say which other headings were taken, and refuse any that is there twice."""
-        for column in self.columns:
-            for place in column.places(self.headings) if not names or column.name in names else ():
+        for column in (one for one in self.columns if not names or one.name in names):
+            for place in column.places(self.headings):
                 found, written = self.headings[place], self.header[place].strip()
                 if self.headings.count(found) > 1 and found:
                     raise FileError(f"two columns are headed {written!r}. Rename one.")
@@ -148,8 +147,9 @@ class Table:
         headings = list(map(heading, header))
         found = ((column.name, column.places(headings)) for column in columns or self.columns)
         layout = _Layout(list(header), {name: places for name, places in found if places})
-        for name, places in () if columns else layout.places.items():
-            self.sources.setdefault(name, " or ".join(header[n].strip() for n in places))
+        if not columns:  # A look ahead at some columns is not yet their reading.
+            for name, places in layout.places.items():
+                self.sources.setdefault(name, " or ".join(header[n].strip() for n in places))
         return layout
 
 

@@ -8,9 +8,9 @@ from django.utils import timezone
 
 from recency.core import clock
 from recency.core.values import Kind
-from recency.files.events import KINDS
+from recency.files.columns import simplify
 from recency.files.keys import checked_key
-from recency.files.tabular import simplify
+from recency.files.kinds import KINDS
 from recency.files.times import TimeParser
 from recency.models import Event, Placement
 from recency.serving.catalogue import canonical_keys

@@ -18,9 +18,7 @@ from recency.core.lists.table import Lists
 from recency.core.lists.tuning import Tuning
 from recency.core.log.events import NONE, Events, Keys
 from recency.core.log.moves import Moves, organic_moves, repeats
-from recency.core.ranking.baseline import (
-    fit_baseline,
-)
+from recency.core.ranking.baseline import fit_baseline
 from recency.core.ranking.weights import Weights
 from recency.core.values import Flags, Floats, Ints, Longs
 

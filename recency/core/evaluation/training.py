@@ -10,7 +10,7 @@ from recency.core.lists.tuning import Tuning
 from recency.core.log.events import Events, Keys
 from recency.core.ranking.baseline import fit_baseline
 from recency.core.ranking.fitting import Examples, fit_weights, quality
-from recency.core.ranking.weights import STARTING_WEIGHTS, Weights
+from recency.core.ranking.weights import Weights
 
 EVENTS = 1_000_000
 """The latest events that a fit reads."""
@@ -93,7 +93,7 @@ class NightlyRecency(Recency):
     """
 
     def __init__(self, replay: Replay, tuning: Tuning, *, personal: bool = True) -> None:
-        super().__init__(replay, tuning, STARTING_WEIGHTS, personal=personal)
+        super().__init__(replay, tuning, personal=personal)
         halfway = replay.start * (1 + replay.share) / (2 * replay.share)
         self._due = [replay.start, halfway] if tuning.adaptive else []
 

@@ -33,7 +33,7 @@ class Store:
 
     def add(self, batches: Iterable[Batch], turns: Turns) -> None:
         for turn in turns.of(batches):
-            if isinstance(turn, list):
+            if isinstance(turn, list):  # It is one of SQLite's short turns.
                 self._log_before(turn[0][0])  # It may read much, which is best done with no lock.
             with turns.taken():
                 for file, lines in turn:
@@ -49,10 +49,10 @@ class Store:
         earlier = np.empty(0, np.int64)
         for parts in hashes.values():
             # An earlier file's lines would be in the log by now, and each would cancel one.
-            lines_, counts = np.unique(np.concatenate(parts), return_counts=True)
-            had = np.searchsorted(earlier, lines_, "right") - np.searchsorted(earlier, lines_)
+            distinct, counts = np.unique(np.concatenate(parts), return_counts=True)
+            had = np.searchsorted(earlier, distinct, "right") - np.searchsorted(earlier, distinct)
             cancelled = np.minimum(counts, had)
-            earlier = np.sort(np.concatenate([earlier, np.repeat(lines_, counts - cancelled)]))
+            earlier = np.sort(np.concatenate([earlier, np.repeat(distinct, counts - cancelled)]))
             self.imported -= int(cancelled.sum())
             self.duplicates += int(cancelled.sum())
 
@@ -62,6 +62,7 @@ class Store:
         return self._known[file]
 
     def _sort(self, file: int, lines: Lines) -> tuple[Flags, dict[int, int]]:
+        """Which lines are new, and the id of the event that each of the misread ones corrects."""
         new, others = self._log_before(file).compare(lines)
         items = lines["item"]
         misread = {
