@@ -125,7 +125,7 @@ def test_a_cached_home_page_follows_the_visit_until_the_visitor_is_forgotten(dem
     assert "Nothing yet" in page.inner_text("#seen")
 
 
-def test_the_printed_login_opens_the_admin_with_its_running_test(demo, page):
+def test_the_printed_login_opens_the_admin_with_the_simulated_test(demo, page):
     page.goto(f"{demo.url}/admin/recency/overview/")
     page.fill("#id_username", "admin")
     page.fill("#id_password", demo.password)
@@ -136,7 +136,7 @@ def test_the_printed_login_opens_the_admin_with_its_running_test(demo, page):
     page.wait_for_selector("text=Done.")
     page.click("text=A/B tests")
     page.click("text=simulated shoppers")
-    assert "more clicks" in page.inner_text(".recency-sentence")
+    assert "more clicks with the lists alone" in page.inner_text(".recency-sentence")
 
 
 def test_outside_demo_mode_there_is_no_panel_and_no_default_secret(demo, redis_server):

@@ -1,4 +1,7 @@
-"""Ten weeks of simulated shoppers, the last nine of them with shelves and in an A/B test."""
+"""Ten weeks of simulated shoppers, the last nine of them with shelves and in an A/B test.
+
+The test ends with them, so that a person who opens the demo sees the usual, personal shelves.
+"""
 
 from datetime import datetime, timedelta
 from random import Random
@@ -16,7 +19,7 @@ _DAYS_WITHOUT_SHELVES = 7
 _DAYS_BETWEEN_RUNS = 13
 _VISITS_A_DAY = 160
 _RETURNING = 0.2
-_BETWEEN_EVENTS = 10_000_000
+_MICROS_BETWEEN_EVENTS = 10_000_000
 
 
 def micros(moment: datetime) -> int:
@@ -36,11 +39,13 @@ def simulate_history() -> None:
                 recommender=recommender,
                 name="Learned lists against ALS (simulated shoppers)",
                 placement="related",
+                # The blend would take a query for each simulated page.
+                treatment=Experiment.Shows.LISTS,
                 started_at=start + timedelta(day),
+                ended_at=start + timedelta(_DAYS),
             )
         if test and (day - _DAYS_WITHOUT_SHELVES) % _DAYS_BETWEEN_RUNS == 0:
             recency.run()
-            # The lists stand in for the blend, which would take a query for each simulated page.
             shelves = Shelves(by_arm=[baseline, world.lists()])
         events: list[Event] = []
         for shopper in _shoppers(world, day, earlier):
@@ -49,7 +54,7 @@ def simulate_history() -> None:
             for index, done in enumerate(shopper.visit(shelves, arm)):
                 if test and done.get("placement") == test.placement:
                     done |= {"experiment_id": test.pk, "arm": arm}
-                done |= {"at": at + _BETWEEN_EVENTS * index, "visitor": shopper.id}
+                done |= {"at": at + _MICROS_BETWEEN_EVENTS * index, "visitor": shopper.id}
                 events.append(Event(recommender_id=recommender.pk, **done))
         Event.objects.bulk_create(events)
         world.shop.next_day()

@@ -47,7 +47,6 @@ def _listing(
     )
 
 
-@panel.outside_the_control_arm
 def product(request: HttpRequest, pk: int) -> HttpResponse:
     chosen = get_object_or_404(Product.objects.select_related("category"), pk=pk)
     return page(request, "product", product=chosen, panel=panel.context(request, chosen))

@@ -2,8 +2,6 @@
 
 import secrets
 import time
-from collections.abc import Callable
-from functools import wraps
 from typing import Any
 
 from django.conf import settings
@@ -15,43 +13,20 @@ from django.views.decorators.http import require_POST
 
 import recency
 from recency import tasks
-from recency.models import Event, Experiment, Recommender, Run
+from recency.models import Event, Recommender, Run
 from storefront_demo.shop.history import micros
 from storefront_demo.shop.models import Product
+from storefront_demo.shop.shoppers import VIEW
 
 WAVE = 40
 
 _ROWS = 10
 _TARGETS = 30
-_VIEW = 1
-_LEARNED_ARM = 1
-_PATIENCE = 25
-
-View = Callable[[HttpRequest, int], HttpResponse]
+_SECONDS_FOR_A_RUN = 25
 
 
 def _is_demo() -> bool:
     return bool(getattr(settings, "DEMO", False))
-
-
-def outside_the_control_arm(view: View) -> View:
-    """The demo has an A/B test running, and in its control arm a person would see nothing learn."""
-
-    @wraps(view)
-    def seated(request: HttpRequest, pk: int) -> HttpResponse:
-        test = Experiment.objects.filter(ended_at=None).first() if _is_demo() else None
-        visitor = recency.visitor_id(request)
-        if test is None or (visitor and test.arm_of(visitor) == _LEARNED_ARM):
-            return view(request, pk)
-        visitor = secrets.token_hex(16)
-        while test.arm_of(visitor) != _LEARNED_ARM:
-            visitor = secrets.token_hex(16)
-        request.COOKIES["recency_visitor"] = visitor
-        response = view(request, pk)
-        response.set_cookie("recency_visitor", visitor, httponly=True, samesite="Lax")
-        return response
-
-    return seated
 
 
 def context(request: HttpRequest, product: Product) -> dict[str, Any] | None:
@@ -89,7 +64,7 @@ def wave(request: HttpRequest, pk: int) -> HttpResponse:
     visitors = [f"simulated-{secrets.token_hex(6)}" for _ in range(WAVE)]
     _note_ranks(request, anchor)
     Event.objects.bulk_create(
-        Event(recommender=recommender, at=now, kind=_VIEW, visitor=visitor, item=product.sku)
+        Event(recommender=recommender, at=now, kind=VIEW, visitor=visitor, item=product.sku)
         for visitor in visitors
         for product in (anchor, target)
     )
@@ -106,7 +81,7 @@ def run_now(request: HttpRequest, pk: int) -> HttpResponse:
         _note_ranks(request, anchor)
     tasks.run.delay("default")
     finished = Run.objects.filter(kind="run", status="done", started_at__gte=asked)
-    deadline = time.monotonic() + _PATIENCE
+    deadline = time.monotonic() + _SECONDS_FOR_A_RUN
     while not (run := finished.first()) and time.monotonic() < deadline:
         time.sleep(0.1)
     if run is None:
