@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from django import forms
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model
@@ -13,6 +14,7 @@ from django.urls import URLPattern, path, reverse
 
 from recency.core.values import MAX_KEY_LENGTH
 from recency.models import Recommender
+from recency.models.recommender import DEFAULT
 
 if TYPE_CHECKING:
     _ModelAdmin = admin.ModelAdmin[Any]
@@ -44,7 +46,7 @@ class RecencyAdmin(_ModelAdmin):
         if name := request.GET.get("recommender"):
             return get_object_or_404(Recommender, name=name.replace("\0", ""))
         known = Recommender.objects.all()
-        return known.filter(name="default").first() or known.first() or Recommender.objects.named()
+        return known.filter(name=DEFAULT).first() or known.first() or Recommender.objects.named()
 
     def brief_deletion(
         self, objs: Any, what: object
@@ -61,6 +63,23 @@ class ReadOnlyAdmin(RecencyAdmin):
 
     def has_delete_permission(self, request: HttpRequest, obj: object = None) -> bool:
         return False
+
+
+class OwnedForm(forms.ModelForm):  # type: ignore[type-arg]
+    """For a row that belongs to a recommender."""
+
+    def _get_validation_exclusions(self) -> set[str]:
+        # The form's field has found the recommender. The model's would look for it again on a
+        # replica, which may not have it yet. So a constraint on it is the form's to check.
+        return {"recommender", *super()._get_validation_exclusions()}  # type: ignore[misc]
+
+
+class OwnedAdmin(RecencyAdmin):
+    """For rows that belong to a recommender, which the query may name."""
+
+    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
+        given: dict[str, Any] = super().get_changeform_initial_data(request)
+        return given | {"recommender": self.chosen_recommender(request)}
 
 
 def require(allowed: bool) -> None:

@@ -1,15 +1,14 @@
 """The form that starts an A/B test."""
 
-from typing import Any
-
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
+from recency.admin.base import OwnedForm
 from recency.admin.placement_choice import check_placement, placement_choices
 from recency.models import Experiment
 
 
-class NewExperimentForm(forms.ModelForm):  # type: ignore[type-arg]
+class NewExperimentForm(OwnedForm):
     placement = forms.ChoiceField(
         label=_("Placement"),
         choices=placement_choices,
@@ -33,16 +32,6 @@ class NewExperimentForm(forms.ModelForm):  # type: ignore[type-arg]
                 "0.5 is an even split, which gives an answer soonest. It cannot change later."
             ),
         }
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.fields["control"].required = self.fields["treatment"].required = False
-
-    def clean_control(self) -> str:
-        return str(self.cleaned_data["control"] or self.instance.control)
-
-    def clean_treatment(self) -> str:
-        return str(self.cleaned_data["treatment"] or self.instance.treatment)
 
     def clean(self) -> None:
         super().clean()

@@ -3,14 +3,13 @@
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from recency.admin.base import RecencyAdmin
+from recency.admin.base import OwnedAdmin
 from recency.admin.experiment_form import NewExperimentForm
 from recency.admin.placement_choice import placement_label
 from recency.core.experiments.spending import cap_of
@@ -36,14 +35,10 @@ _FIXED = [
 
 
 @admin.register(Experiment)
-class ExperimentAdmin(RecencyAdmin):
+class ExperimentAdmin(OwnedAdmin):
     list_display = ["name", "recommender", "where", "started_at", "ended_at", "verdict"]
     list_select_related = ["recommender"]
     list_per_page = 20
-
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Experiment]:
-        # Saving a replica's stale copy would start an ended test again.
-        return super().get_queryset(request)
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
         return ["name", *_FIXED] if obj else NewExperimentForm.Meta.fields
@@ -57,10 +52,6 @@ class ExperimentAdmin(RecencyAdmin):
         if obj is None:
             kwargs["form"] = NewExperimentForm
         return super().get_form(request, obj, change, **kwargs)
-
-    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
-        given: dict[str, Any] = super().get_changeform_initial_data(request)
-        return given | {"recommender": self.chosen_recommender(request)}
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         return self.brief_deletion(objs, _("Its results"))

@@ -9,7 +9,7 @@ from django.utils.html import format_html
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from recency.admin.base import RecencyAdmin
+from recency.admin.base import OwnedAdmin, OwnedForm
 from recency.admin.placement_choice import placement_label
 from recency.models import Placement, Recommender
 from recency.models.recommender import DEFAULT
@@ -27,16 +27,27 @@ _SHOWS: dict[str, Any] = {
     Kind.BEST_SELLERS: _("What has sold most in recent weeks."),
     Kind.NEW: _("The products that were added last."),
 }
-_HELP = {
-    "hide_seen": _("Those of the visit that is going on."),
-    "per_category": _("For a more varied shelf. Leave empty for no limit."),
-    "categories": _("It has an effect only where the template gives a product."),
-    "count": _("A number in the template line wins over this one."),
-}
+
+
+class PlacementForm(OwnedForm):
+    class Meta:
+        help_texts = {
+            "hide_seen": _("Those of the visit that is going on."),
+            "per_category": _("For a more varied shelf. Leave empty for no limit."),
+            "categories": _("It has an effect only where the template gives a product."),
+            "count": _("A number in the template line wins over this one."),
+        }
+
+    def clean(self) -> None:
+        super().clean()
+        name, recommender = map(self.cleaned_data.get, ("name", "recommender"))
+        if recommender and recommender.placements.filter(name=name).exists():
+            self.add_error("name", _("A placement of this name already exists."))
 
 
 @admin.register(Placement)
-class PlacementAdmin(RecencyAdmin):
+class PlacementAdmin(OwnedAdmin):
+    form = PlacementForm
     list_display = ["label", "shown_title", "count", "limits", "template_line"]
     list_filter = ["recommender"]
     list_select_related = ["recommender"]
@@ -64,12 +75,6 @@ class PlacementAdmin(RecencyAdmin):
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return ["template_line", "shows"] if obj else []
-
-    def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        return super().get_form(request, *args, help_texts=_HELP, **kwargs)
-
-    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
-        return {"recommender": self.chosen_recommender(request)}
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return not (obj and obj.is_built_in) and super().has_delete_permission(request, obj)

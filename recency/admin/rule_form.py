@@ -9,6 +9,7 @@ from django.urls import reverse
 from django.utils.text import format_lazy
 from django.utils.translation import gettext_lazy as _
 
+from recency.admin.base import OwnedForm
 from recency.admin.placement_choice import check_placement, placement_choices
 from recency.admin.products import described, find_products
 from recency.admin.widgets import EndField, ProductSelect, StartField, SuggestingInput
@@ -20,7 +21,7 @@ from recency.serving.filling import FAVOURED_AMONG
 _CHOICES = 6
 
 
-class RuleForm(forms.ModelForm):  # type: ignore[type-arg]
+class RuleForm(OwnedForm):
     """Takes a product by its key, a variant's key or its name. Make one with ``for_request``."""
 
     site: AdminSite

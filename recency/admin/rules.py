@@ -12,7 +12,7 @@ from django.utils.html import format_html
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from recency.admin.base import RecencyAdmin, require, search_text
+from recency.admin.base import OwnedAdmin, require, search_text
 from recency.admin.placement_choice import placement_label
 from recency.admin.previews import Preview
 from recency.admin.products import described, find_products
@@ -27,7 +27,7 @@ _MAY_SEARCH = ("add_rule", "change_rule", "view_anchorlist", "change_anchorlist"
 
 
 @admin.register(Rule)
-class RuleAdmin(RecencyAdmin):
+class RuleAdmin(OwnedAdmin):
     form = RuleForm
     list_display = ["products", "does", "effect", "where", "starts_at", "ends_at"]
     list_filter = ["action", "recommender"]
@@ -61,8 +61,7 @@ class RuleAdmin(RecencyAdmin):
         return JsonResponse({"results": results})
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
-        given = super().get_changeform_initial_data(request)
-        return {"action": Rule.Action.PIN, **given, "recommender": self.chosen_recommender(request)}
+        return {"action": Rule.Action.PIN, **super().get_changeform_initial_data(request)}
 
     def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         form: Any = super().get_form(request, *args, **kwargs)

@@ -186,6 +186,7 @@ def test_a_rule_takes_a_product_by_name_or_key(products, recommender, admin_clie
 
 def test_an_experiment_from_start_to_end(recommender, admin_client):
     data = {"name": "Test", "recommender": recommender.pk, "baseline_share": 0.5}
+    data |= {"control": "baseline", "treatment": "personal"}
     admin_client.post(f"{ADMIN}experiment/add/", data)
     assert "End that one first" in admin_client.post(f"{ADMIN}experiment/add/", data).text
     test = Experiment.objects.get()

@@ -1,6 +1,7 @@
-"""Every job, command and admin page once, in a project whose databases the environment chooses."""
+"""Every job, command, admin page and form, in a project whose databases the environment chooses."""
 
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import django
@@ -11,6 +12,7 @@ from django.apps import apps  # noqa: E402
 from django.conf import settings  # noqa: E402
 from django.contrib import admin  # noqa: E402
 from django.contrib.auth.models import User  # noqa: E402
+from django.core.files.uploadedfile import SimpleUploadedFile  # noqa: E402
 from django.core.management import CommandError, call_command  # noqa: E402
 from django.db import connections  # noqa: E402
 from django.test import Client, override_settings  # noqa: E402
@@ -18,7 +20,17 @@ from django.test import Client, override_settings  # noqa: E402
 import recency  # noqa: E402
 from recency.jobs.queue.worker import perform  # noqa: E402
 from recency.jobs.run.run import run_in_shards, run_shard  # noqa: E402
-from recency.models import AnchorList, Event, Experiment, Job, OrderList, Rule, Run  # noqa: E402
+from recency.models import (  # noqa: E402
+    AnchorList,
+    Event,
+    Experiment,
+    Job,
+    OrderList,
+    Placement,
+    Recommender,
+    Rule,
+    Run,
+)
 from recency.storage.lists import reset_list  # noqa: E402
 from tests.jobs.run.making import with_orders  # noqa: E402
 from tests.making import browsing, command, write_log  # noqa: E402
@@ -77,6 +89,52 @@ def do_the_jobs(folder):
     assert set(Run.objects.values_list("status", flat=True)) == {"done"}
 
 
+def post_the_forms(client):
+    """All on a recommender that the replica has never heard of."""
+
+    def post(path, **values):
+        response = client.post(f"/admin/recency/{path}", values)
+        assert response.status_code == 302, (path, response.status_code)
+        assert client.get(response.url).status_code == 200, path
+        return response.url.removeprefix("/admin/recency/")
+
+    tuning = asdict(recency.Tuning()) | {"preset": "adaptive"}
+    post("recommender/add/", name="new", **tuning)
+    row = Recommender.objects.get(name="new")
+    post(f"recommender/{row.pk}/change/", **tuning | {"memory": 200})
+    post(post(f"recommender/{row.pk}/change/", _try="", **tuning), cancel="")
+    post(f"recommender/{row.pk}/start/run/")
+
+    placement = {"recommender": row.pk, "name": "cart", "kind": "new", "categories": "any"}
+    post("placement/add/", count=2, **placement)
+    post(f"placement/{Placement.objects.get(name='cart').pk}/change/", count=3, **placement)
+    twice = client.post("/admin/recency/placement/add/", placement | {"count": 4})
+    assert "already exists" in twice.text
+
+    rule = {"recommender": row.pk, "action": "pin", "item": "7", "placement": "cart"}
+    post("rule/add/", slot=1, **rule)
+    post(f"rule/{row.rules.get().pk}/change/", slot=2, **rule)
+    assert recency.recommend(placement="cart", recommender="new").slots[1].key == "7"
+    one_list = "anchorlist/list/?recommender=new&anchor=1"
+    post(one_list, action="remove", rule=row.rules.get().pk)
+    post(one_list, action="block", item="2")
+    assert row.rules.get().item == "2"
+    post(one_list, action="reset")
+
+    arms = {"control": "nothing", "treatment": "personal", "baseline_share": 0.5}
+    post("experiment/add/", name="New", recommender=row.pk, **arms)
+    post(f"experiment/{row.experiments.get().pk}/change/", name="New", _end="")
+    assert row.experiments.get().ended_at
+
+    file = SimpleUploadedFile("log.csv", b"timestamp,visitor,item,kind\n2024-03-01,ann,1,view\n")
+    post(post("upload/?recommender=new", file=file), **{"import": ""})
+    assert "Applied 1 events" in command("run", "--recommender", "new")
+
+    post(f"recommender/{row.pk}/delete/", post="yes")
+    assert not Rule.objects.exists()
+    post("rule/add/", recommender=recency.configure().pk, action="block", item="3")
+
+
 def use_the_admin(client):
     assert client.get("/admin/recency/anchorlist/?q=3", follow=True).status_code == 200
     for model in apps.get_app_config("recency").get_models():
@@ -91,5 +149,6 @@ def use_the_admin(client):
 browser = set_up()
 with override_settings(RECENCY_ORDER_HISTORY="tests.shop.hooks.orders"):
     do_the_jobs(Path(sys.argv[1]))
+post_the_forms(browser)
 use_the_admin(browser)
 print("All went well.")

@@ -17,5 +17,5 @@ def take_up_waiting_jobs(recommender: str) -> Iterator[str]:
         from recency.jobs.queue.worker import perform  # Most runs have no job, and are spared it.
 
         perform(job.pk)
-        for done in Job.objects.using(job._state.db).filter(pk=job.pk):
+        for done in Job.objects.filter(pk=job.pk):  # Gone if it was cancelled meanwhile.
             yield f"Asked for in the admin: {done}. {done.error or done.get_status_display()}"

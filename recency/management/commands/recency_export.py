@@ -12,7 +12,7 @@ from recency.jobs.transfer.list_export import list_rows
 from recency.management.base import RecencyCommand
 from recency.models import Recommender
 from recency.reports.export import report_rows
-from recency.storage.database import alias, chunks
+from recency.storage.database import chunks
 
 
 class Command(RecencyCommand):
@@ -29,7 +29,7 @@ class Command(RecencyCommand):
             )
 
     def handle(self, *args: Any, **options: Any) -> None:
-        recommender = Recommender.objects.db_manager(alias()).named(options["recommender"])
+        recommender = Recommender.objects.named(options["recommender"])
         first, last = options["first"], options["last"]
         if first and last and first > last:
             raise CommandError("--first is after --last.")
