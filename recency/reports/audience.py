@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
-from django.db.models import Count, Min
+from django.db.models import Count, Min, QuerySet
 
 from recency.core import clock
 from recency.core.experiments.duration import visitors_needed
@@ -38,7 +38,7 @@ def measure_audience(recommender_id: int) -> dict[str, Any]:
     The latest events show how visitors behave, and the last four weeks how many come.
     """
     now = clock.now()
-    recent = Event.objects.filter(recommender=recommender_id, at__range=(now - _SPAN, now))
+    recent = _recent_events(recommender_id, now)
     known = recent.aggregate(events=Count("at"), first=Min("at"))
     sample = database.fetch(recent.order_by("-at").values_list(*_COLUMNS)[:_SAMPLE])
     placements = {}
@@ -54,6 +54,16 @@ def measure_audience(recommender_id: int) -> dict[str, Any]:
             },
         }
     return {"events": len(sample), "placements": placements}
+
+
+def is_outgrown(recommender_id: int, audience: dict[str, Any]) -> bool:
+    """Whether a sample that was short could now be a tenth longer, as after an import."""
+    recent = _recent_events(recommender_id, clock.now())
+    return audience["events"] < _SAMPLE and recent[audience["events"] * 11 // 10 :].exists()
+
+
+def _recent_events(recommender_id: int, now: int) -> QuerySet[Event]:
+    return Event.objects.filter(recommender=recommender_id, at__range=(now - _SPAN, now))
 
 
 def _visitors_by_placement(events: list[database.Row]) -> dict[str, list[_Visitor]]:

@@ -11,7 +11,7 @@ from django.utils import timezone
 from recency.core import clock
 from recency.core.values import Longs
 from recency.models import DailyItem
-from recency.reports.audience import measure_audience
+from recency.reports.audience import is_outgrown, measure_audience
 from recency.storage import database
 from recency.storage.commits import progress_rows
 
@@ -22,7 +22,6 @@ BUSIEST = 500
 _LENGTH = 8
 _PAUSE = 55 * clock.MINUTE  # Under an hour, so that an hourly run never just misses it.
 _FEW_PRODUCTS = 300
-_FEW_EVENTS = 2000
 
 
 def today() -> date:
@@ -43,13 +42,11 @@ def refresh_highlights(recommender_id: int) -> None:
     """
     known, day = _stored(recommender_id), today()
     new_day = known.get("day") != day.isoformat()
-    rested = clock.now() - known.get("at", 0) > _PAUSE
-    if not (
-        new_day or (known.get("outdated") and (rested or known.get("products", 0) < _FEW_PRODUCTS))
-    ):
+    is_due = clock.now() - known.get("at", 0) > _PAUSE or known.get("products", 0) < _FEW_PRODUCTS
+    if not (new_day or (known.get("outdated") and is_due)):
         return
     audience = known.get("audience")
-    if new_day or not audience or audience["events"] < _FEW_EVENTS:
+    if new_day or not audience or is_outgrown(recommender_id, audience):
         audience = measure_audience(recommender_id)
     highlights = {"day": day.isoformat(), "at": clock.now(), "audience": audience}
     progress_rows(recommender_id).update(highlights=highlights | _rankings(recommender_id, day))

@@ -10,6 +10,7 @@ from recency.core.values import Kind
 from recency.models import ArmTotal, Event, Experiment, Placement, Recommender
 from recency.reports.audience import measure_audience
 from recency.reports.experiments import report_of
+from recency.storage.commits import progress_of
 
 TESTS = "/admin/recency/experiment/"
 
@@ -112,3 +113,16 @@ def test_a_sample_of_the_log_gives_the_traffic_of_all_of_it(traffic, recommender
     monkeypatch.setattr("recency.reports.audience._SAMPLE", 400)
     audience = measure_audience(recommender.pk)
     assert audience["placements"][""]["visitors"] == pytest.approx(100, rel=0.03)
+
+
+def test_the_traffic_is_measured_again_on_the_day_that_a_history_comes(traffic, recommender):
+    def visitors_a_day():
+        recency.run()
+        return progress_of(recommender.pk).highlights["audience"]["placements"][""]["visitors"]
+
+    assert round(visitors_a_day()) == 100
+    shelf = {"recommender": recommender, "kind": Kind.IMPRESSION, "shown": ["B"]}
+    Event.objects.bulk_create(
+        Event(at=clock.now() - clock.DAY, visitor=f"more {n}", **shelf) for n in range(500)
+    )
+    assert round(visitors_a_day()) == 150
