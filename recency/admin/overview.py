@@ -41,7 +41,7 @@ class OverviewAdmin(ReadOnlyAdmin):
         health = health_of(recommender.pk)
         steps = steps_of(recommender, health)
         # Until a job has been done once, its step says what its warning would.
-        unborn = {"no_runs": not health.last_run, "no_refit": not health.baseline_at}
+        has_a_step = {"no_runs": not health.last_run, "no_refit": not health.baseline_at}
         return self.page(
             request,
             "overview/page.html",
@@ -49,7 +49,7 @@ class OverviewAdmin(ReadOnlyAdmin):
             recommender=recommender,
             recommenders=Recommender.objects.all(),
             health=health,
-            problems=[problem for problem in health.problems if not unborn.get(problem.code)],
+            problems=[one for one in health.problems if not has_a_step.get(one.code)],
             more_waiting=health.events_waiting >= WAITING_LIMIT,
             steps=steps,
             steps_left=[step for step in steps if not step.done],

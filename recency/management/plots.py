@@ -1,5 +1,6 @@
 """The commands' plots, which need the ``plot`` extra."""
 
+from argparse import ArgumentParser
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,6 +13,10 @@ from recency.core.evaluation.comparison import Comparison
 from recency.core.simulation.simplex import Errors
 
 _POINTS = 24
+
+
+def add_plot_argument(parser: ArgumentParser, usual_file: str, help_text: str) -> None:
+    parser.add_argument("--plot", nargs="?", const=usual_file, metavar="FILE", help=help_text)
 
 
 def check_plot(path: str | None) -> None:

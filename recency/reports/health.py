@@ -70,7 +70,7 @@ def health_of(recommender_id: int) -> Health:
         intake={str(fate): int(count) for fate, count in intake.items()},
         problems=[
             *job_problems(progress, last_run),
-            *tracking_problems(recommender_id, last_event),
+            *tracking_problems(last_event),
             *intake_problems(intake),
             *key_problems(recommender_id),
         ],

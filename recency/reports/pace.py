@@ -31,10 +31,8 @@ def pace_of(recommender_id: int) -> Pace | None:
     if not (rate and sample):
         return None
     runs = Run.objects.filter(recommender=recommender_id, kind=Run.Kind.RUN, clicks__gt=0)
-    counts = runs.filter(status=Run.Status.DONE).values_list("clicks", "newcomers", "weight")[
-        :_RUNS
-    ]
-    clicks, newcomers, weight = np.sum(list(counts) or [(1, 0, 1)], axis=0).tolist()
+    counts = runs.filter(status=Run.Status.DONE).values_list("clicks", "newcomers", "weight")
+    clicks, newcomers, weight = np.sum(list(counts[:_RUNS]) or [(1, 0, 1)], axis=0).tolist()
     lists = [np.frombuffer(one.probabilities, "<f8") for one in sample]
     return Pace(
         click_rate=rate,

@@ -8,7 +8,7 @@ from django.db.models import Model
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from recency.models import Rule
+from recency.models import Placement, Rule
 from recency.reports.assortment import categories, has_prices, whole_catalogue
 from recency.serving import catalogue
 from recency.serving.descriptions import describable, describe
@@ -120,7 +120,7 @@ class RuleCheck:
         anchors = [self.own[rule.anchor] for rule in self.rules if rule.anchor]
         pinned = (
             rule.item
-            for placement in {"related", *(rule.placement for rule in self.rules)}
+            for placement in {Placement.Kind.RELATED, *(rule.placement for rule in self.rules)}
             for rule in self.snapshot.rules.in_force(list(set(anchors)), placement)
             if rule.action == Rule.Action.PIN
         )

@@ -2,9 +2,8 @@
 
 from collections.abc import Collection
 from datetime import timedelta
-from typing import Any
 
-from django.db.models import QuerySet, Sum
+from django.db.models import Sum
 
 from recency.models import DailyItem
 from recency.reports.highlights import DAYS, today
@@ -14,7 +13,10 @@ from recency.storage.commits import progress_of
 
 
 def traffic_of(recommender_id: int, anchors: Collection[str]) -> dict[str, Counts]:
-    rows = _sums(recommender_id).filter(item__in=anchors)
+    # With each day named, the index finds a few products without reading the others.
+    days = [today() - timedelta(ago) for ago in range(DAYS)]
+    recent = DailyItem.objects.filter(recommender=recommender_id, day__in=days, item__in=anchors)
+    rows = recent.values_list("item").annotate(Sum("impressions"), Sum("clicks"))
     found = {item: Counts(int(seen), int(clicks)) for item, seen, clicks in rows}
     return {anchor: found.get(anchor, Counts()) for anchor in anchors}
 
@@ -29,13 +31,3 @@ def busiest(recommender_id: int, measure: str) -> list[str]:
         return keys
     known = set(fallbacks.keys_of(catalogue.named(keys), len(keys)))
     return [key for key in keys if key in known]
-
-
-def _recent(recommender_id: int) -> QuerySet[DailyItem]:
-    # With each day named, the index finds a few products without reading the others.
-    days = [today() - timedelta(ago) for ago in range(DAYS)]
-    return DailyItem.objects.filter(recommender=recommender_id, day__in=days)
-
-
-def _sums(recommender_id: int) -> QuerySet[Any, Any]:
-    return _recent(recommender_id).values_list("item").annotate(Sum("impressions"), Sum("clicks"))

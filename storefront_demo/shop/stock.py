@@ -76,8 +76,8 @@ def load_products(file: str) -> None:
             "price": ["price_gbp", "price_usd", "unit_price"],
         },
     )
-    names = dict.fromkeys(row["category"][:100].capitalize() or _OTHER for row in rows)
-    categories = {name: Category.objects.create(name=name) for name in names}
+    names = {row["category"]: row["category"][:100].capitalize() or _OTHER for row in rows}
+    categories = {raw: Category.objects.get_or_create(name=name)[0] for raw, name in names.items()}
     products = {}
     for row in rows:
         try:
@@ -88,7 +88,7 @@ def load_products(file: str) -> None:
         products[row["item"]] = Product(
             sku=row["item"],
             name=name.capitalize() if name.isupper() else name[:1].upper() + name[1:],
-            category=categories[row["category"][:100].capitalize() or _OTHER],
+            category=categories[row["category"]],
             price=price,
             stock=50,
         )

@@ -25,13 +25,13 @@ def claim_and_do(job_id: int, work: Callable[[Job, OnProgress], Result]) -> None
     unclaimed = row.filter(Q(status=Job.Status.WAITING) | abandoned)
     if not unclaimed.update(status=Job.Status.RUNNING, heard_at=timezone.now()):
         return
-    told = 0.0
+    stored_at = 0.0
 
     def on_progress(share: float) -> None:
-        nonlocal told
-        if monotonic() - told > 0.5:
+        nonlocal stored_at
+        if monotonic() - stored_at > 0.5:
             row.update(progress=share, heard_at=timezone.now())
-            told = monotonic()
+            stored_at = monotonic()
 
     try:
         result = work(row.select_related("recommender", "upload").get(), on_progress)

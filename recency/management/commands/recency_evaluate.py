@@ -8,7 +8,7 @@ from recency.core.evaluation.closed_loop import closed_loop
 from recency.core.evaluation.comparison import METHODS, compare
 from recency.core.evaluation.replay import TOP
 from recency.core.values import MAX_LIST_LENGTH, SHELF_LENGTH
-from recency.management.plots import check_plot, plot_comparison
+from recency.management.plots import add_plot_argument, check_plot, plot_comparison
 from recency.management.replays import ReplayCommand, with_interval
 from recency.models import Recommender
 
@@ -21,13 +21,7 @@ class Command(ReplayCommand):
         parser.add_argument(
             "--method", action="append", choices=METHODS, help="Only this one. May be repeated."
         )
-        parser.add_argument(
-            "--plot",
-            nargs="?",
-            const="recency-evaluate.png",
-            metavar="FILE",
-            help="Draw over time.",
-        )
+        add_plot_argument(parser, "recency-evaluate.png", "Draw over time.")
         parser.add_argument(
             "--holdout", metavar="FILE", help="Learn the first file, and predict this one's visits."
         )

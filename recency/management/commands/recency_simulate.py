@@ -4,7 +4,7 @@ from typing import Any
 
 from recency.core.simulation.simplex import simulate
 from recency.management.base import RecencyCommand
-from recency.management.plots import check_plot, plot_errors
+from recency.management.plots import add_plot_argument, check_plot, plot_errors
 
 
 class Command(RecencyCommand):
@@ -19,13 +19,7 @@ class Command(RecencyCommand):
         parser.add_argument("--intervals", type=int, default=14)
         parser.add_argument("--seeds", type=int, default=100, help="How many walks to average.")
         parser.add_argument("--json", action="store_true", help="Print JSON.")
-        parser.add_argument(
-            "--plot",
-            nargs="?",
-            const="recency-simulate.png",
-            metavar="FILE",
-            help="Draw the errors.",
-        )
+        add_plot_argument(parser, "recency-simulate.png", "Draw the errors.")
 
     def handle(self, *args: Any, **options: Any) -> None:
         check_plot(options["plot"])

@@ -14,7 +14,7 @@ _SHARE = 0.05
 """A loss needs attention once it is this share of the events, and more than a few."""
 
 
-def tracking_problems(recommender_id: int, last_event: int | None) -> Iterator[Problem]:
+def tracking_problems(last_event: int | None) -> Iterator[Problem]:
     if last_event is None or clock.now() - last_event > clock.DAY:
         yield Problem(
             "no_events",
