@@ -58,8 +58,9 @@ def measure_audience(recommender_id: int) -> dict[str, Any]:
 
 def is_outgrown(recommender_id: int, audience: dict[str, Any]) -> bool:
     """Whether a sample that was short could now be a tenth longer, as after an import."""
+    sampled: int = audience["events"]
     recent = _recent_events(recommender_id, clock.now())
-    return audience["events"] < _SAMPLE and recent[audience["events"] * 11 // 10 :].exists()
+    return sampled < _SAMPLE and recent[sampled * 11 // 10 :].exists()
 
 
 def _recent_events(recommender_id: int, now: int) -> QuerySet[Event]:
