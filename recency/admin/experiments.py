@@ -36,7 +36,7 @@ _FIXED = [
 
 @admin.register(Experiment)
 class ExperimentAdmin(OwnedAdmin):
-    list_display = ["name", "recommender", "where", "started_at", "ended_at", "verdict"]
+    list_display = ["name", "verdict", "where", "started_at", "ended_at", "recommender"]
     list_select_related = ["recommender"]
     list_per_page = 20
 

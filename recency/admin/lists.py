@@ -13,6 +13,7 @@ from django.utils.translation import gettext as _
 
 from recency.admin.base import ReadOnlyAdmin, require
 from recency.admin.list_index import index_context
+from recency.admin.placement_choice import placement_label
 from recency.admin.previews import Preview
 from recency.admin.products import described
 from recency.admin.reasons import Explainer
@@ -26,6 +27,7 @@ from recency.models import AnchorList, Placement, Recommender, Rule
 from recency.reports.lists import ListReport, explain_list
 from recency.reports.rules import RuleCheck
 from recency.serving import catalogue
+from recency.serving.descriptions import Description
 from recency.serving.pages import Page
 from recency.storage.failures import errors_logged
 from recency.storage.lists import reset_list
@@ -85,10 +87,7 @@ class ListAdmin(ReadOnlyAdmin):
             lines=[(line, known[line.key], explainer.why(line)) for line in lines],
             longest=max((line.probability for line in lines), default=1),
             together=[(key, known[key], 100 * share) for key, share in together],
-            rules=[
-                (rule, products_in_words(rule, known), action_in_words(rule), troubles.get(rule.pk))
-                for rule in rules
-            ],
+            rules=[(rule, _in_words(rule, known), troubles.get(rule.pk)) for rule in rules],
             places=range(1, page.snapshot(recommender.name).placements[_RELATED].count + 1),
             pickers=self._pickers(history),
         )
@@ -150,6 +149,14 @@ def _rules_of(recommender: Recommender, anchor: str, report: ListReport) -> list
     general = Q(anchor="", placement__in=["", _RELATED]) & named
     rules = recommender.rules.filter(Q(anchor=anchor) | general).order_by("-anchor", "-pk")
     return [rule for rule in rules if rule.anchor or rule.is_current]
+
+
+def _in_words(rule: Rule, known: dict[str, Description]) -> dict[str, str]:
+    return {
+        "products": products_in_words(rule, known),
+        "action": action_in_words(rule),
+        "placement": placement_label(rule.placement),
+    }
 
 
 def _troubles(page: Page, recommender: Recommender, anchor: str, rules: list[Rule]) -> Any:

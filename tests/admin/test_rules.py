@@ -93,6 +93,13 @@ def test_a_lists_page_warns_of_a_pin_without_effect(shop, admin_client):
     assert "in force" not in pinned("9")
 
 
+def test_a_lists_page_gives_a_rules_placement_and_end_in_words(shop, admin_client):
+    add_rule(admin_client, shop, **pin("2", anchor="1", placement="new"), ends_at_0="2131-05-01")
+    page = admin_client.get(f"{ADMIN}anchorlist/list/?anchor=1").text
+    assert "New products" in page
+    assert "Until May 1, 2131" in page
+
+
 def test_a_date_alone_covers_its_whole_day(shop, admin_client):
     add_rule(admin_client, shop, **pin("2"), starts_at_0="2031-05-01", ends_at_0="2031-05-01")
     rule = Rule.objects.get()

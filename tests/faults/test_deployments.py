@@ -1,4 +1,4 @@
-"""The jobs and the admin beside a stale replica, in a database of their own, and behind PgBouncer."""
+"""The whole tour beside a stale replica, in a database of our own, and behind PgBouncer."""
 
 import os
 import shutil
