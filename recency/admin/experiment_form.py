@@ -1,5 +1,7 @@
 """The form that starts an A/B test."""
 
+from typing import Any
+
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
@@ -32,6 +34,17 @@ class NewExperimentForm(OwnedForm):
                 "0.5 is an even split, which gives an answer soonest. It cannot change later."
             ),
         }
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        # The form of version 1 named no arms, and a script may still post that.
+        self.fields["control"].required = self.fields["treatment"].required = False
+
+    def clean_control(self) -> str:
+        return str(self.cleaned_data["control"] or self.instance.control)
+
+    def clean_treatment(self) -> str:
+        return str(self.cleaned_data["treatment"] or self.instance.treatment)
 
     def clean(self) -> None:
         super().clean()
