@@ -1,7 +1,7 @@
 """Reading lists by anchor, for shelves, the admin and exports."""
 
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -105,6 +105,19 @@ def read_packed(
         model, ["anchor", "packed"], "anchor", anchors, recommender_id=recommender_id
     )
     return {anchor: unpack_or_report(model, anchor, data) for anchor, data in rows}
+
+
+def rows_to_learn(
+    model: ListModel,
+    recommender_id: int,
+    anchors: Collection[str],
+    instead: Mapping[str, bytes] | None,
+) -> Iterator[database.Row]:
+    """The anchor, id and bytes of these lists. Those that a rebuild has ``instead`` have no id."""
+    if instead is not None:
+        return ((anchor, None, instead[anchor]) for anchor in anchors if anchor in instead)
+    columns = ["anchor", "id", "packed"]
+    return database.select_in(model, columns, "anchor", anchors, recommender_id=recommender_id)
 
 
 def unpack_or_report(model: ListModel, anchor: str, data: object) -> Parts | None:

@@ -64,26 +64,23 @@ class Log:
     def of_step(self, step: Step, on_progress: OnProgress = ignore_progress) -> Iterator[Window]:
         """A step's events, impressions too."""
         fetched = map(self._fetch_with_shelves, map(self._in_span, step.spans))
-        for done, window in enumerate(pipelined(self._window_with_shelves, fetched, _AHEAD), 1):
-            yield window.take(step.holds(window.ids, window.events.at))
-            on_progress(done / len(step.spans))
+        return _held(step, pipelined(self._window_with_shelves, fetched, _AHEAD), on_progress)
 
-    def newest_first(
-        self, cursor: Cursor | None = None, on_progress: OnProgress = ignore_progress
-    ) -> Iterator[Window]:
+    def teaching_of_step(self, step: Step, on_progress: OnProgress) -> Iterator[Window]:
+        """A step's events but the impressions."""
+        parts = (self._in_span(span).exclude(kind=Kind.IMPRESSION) for span in step.spans)
+        return _held(step, pipelined(self._window, map(self._fetch, parts), _AHEAD), on_progress)
+
+    def newest_first(self, cursor: Cursor | None = None) -> Iterator[Window]:
         """All stored events but impressions, or those that ``cursor`` has passed."""
         spans = list(windows(0, cursor.top if cursor else top_id()))[::-1]
         parts = (self._teaching().filter(pk__range=span) for span in spans)
-        for done, window in enumerate(pipelined(self._window, map(self._fetch, parts), _AHEAD), 1):
+        for window in pipelined(self._window, map(self._fetch, parts), _AHEAD):
             yield window.take(cursor.applied(window.ids, window.events.at)) if cursor else window
-            on_progress(done / len(spans))
 
-    def whole(
-        self, cursor: Cursor | None = None, on_progress: OnProgress = ignore_progress
-    ) -> Events:
+    def whole(self) -> Events:
         """The events of ``newest_first``, in order of time."""
-        parts = (window.events for window in self.newest_first(cursor, on_progress))
-        return Events.join(list(parts)[::-1]).in_order()
+        return Events.join([window.events for window in self.newest_first()][::-1]).in_order()
 
     def latest(self, count: int) -> Events:
         own = all_events().filter(recommender_id=self.recommender_id).exclude(kind=Kind.IMPRESSION)
@@ -150,3 +147,9 @@ class Log:
         if any(len(column) != len(ids) for column in events):
             raise RecencyError(f"One of the events {ids.min()} to {ids.max()} has a NUL in a key.")
         return Window(ids, events, position).take(np.argsort(ids, kind="stable"))
+
+
+def _held(step: Step, windows: Iterator[Window], on_progress: OnProgress) -> Iterator[Window]:
+    for done, window in enumerate(windows, 1):
+        yield window.take(step.holds(window.ids, window.events.at))
+        on_progress(done / len(step.spans))

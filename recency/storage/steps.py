@@ -65,10 +65,12 @@ class Step:
         return cls(*cursors, [Span(*span) for span in spans])
 
 
-def next_step(recommender_id: int, cursor: Cursor) -> Step:
+def next_step(recommender_id: int, cursor: Cursor, end: Cursor | None = None) -> Step:
+    """Towards ``end``, which is a cursor that runs have reached; or else towards all that waits."""
     if backlog := cursor.backlog:
         return _first_of(cursor, replace(backlog, marks=backlog.marks[1:]), backlog.marks[0][0])
     survey = _Survey(recommender_id, cursor)
+    survey.end = end or survey.end
     if survey.count <= STEP_EVENTS:
         return Step(cursor, survey.end, survey.spans)
     return _first_of(cursor, _cut(recommender_id, cursor, survey), EARLIEST)

@@ -53,26 +53,35 @@ def read_trends(recommender_id: int) -> dict[int, PackedList]:
 
 
 def add_to_trends(recommender_id: int, sightings: Events, keys: Keys) -> None:
-    """Needs the transaction that commits these events' run. They are in order of time."""
+    """Needs the transaction that commits these events' run."""
+    if sightings.size:
+        write_trends(recommender_id, with_sightings(read_trends(recommender_id), sightings, keys))
+
+
+def with_sightings(
+    stored: Mapping[int, PackedList], sightings: Events, keys: Keys
+) -> Mapping[int, PackedList]:
+    """The trends after these events, which are in order of time."""
     if not sightings.size:
-        return
+        return stored
     items, places = np.unique(sightings.item, return_inverse=True)
     own = Keys(keys.decode(items))
-    stored = StoredTrends.of(read_trends(recommender_id), own)
-    trends = Trends(stored.counts, stored.at)
+    before = StoredTrends.of(stored, own)
+    trends = Trends(before.counts, before.at)
     trends.add(sightings._replace(item=places.astype(np.int32)))
-    forget_trends(recommender_id)
-    rows = [(recommender_id, n, _packed(trends, n, own)) for n in range(len(FADINGS))]
+    return {number: _packed(trends, number, own) for number in range(len(FADINGS))}
+
+
+def write_trends(recommender_id: int, trends: Mapping[int, PackedList]) -> None:
+    """Replaces them all. Needs a transaction."""
+    Trend.objects.filter(recommender=recommender_id).delete()
+    rows = [(recommender_id, number, pack(packed)) for number, packed in trends.items()]
     database.insert(Trend, ["recommender_id", "number", "packed"], rows, bulky=True)
 
 
-def forget_trends(recommender_id: int) -> None:
-    Trend.objects.filter(recommender=recommender_id).delete()
-
-
-def _packed(trends: Trends, number: int, keys: Keys) -> bytes:
+def _packed(trends: Trends, number: int, keys: Keys) -> PackedList:
     head = trends.head(number, _LENGTH)
     counts = trends.counts[number, head]
     kept = counts >= _FAINTEST * min(counts.max(initial=0), 1)
     names = "\0".join(keys.decode(head[kept])).encode()
-    return pack((int(kept.sum()), counts[kept].astype("<f8").tobytes(), names, trends.at, 0, 0))
+    return PackedList(int(kept.sum()), counts[kept].astype("<f8").tobytes(), names, trends.at)

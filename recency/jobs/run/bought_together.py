@@ -1,7 +1,7 @@
 """Applying orders to the stored lists of what is bought together."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from recency.models import OrderList
 from recency.serving.catalogue import canonical_keys
 from recency.storage import database
 from recency.storage.list_arrays import LISTS_AT_ONCE, from_table, to_table
-from recency.storage.lists import NO_LIST, unpack_or_report
+from recency.storage.lists import NO_LIST, rows_to_learn, unpack_or_report
 
 HISTORY_LINES = 1_000_000
 """Of an order history, only so many of the last lines are learned."""
@@ -32,21 +32,16 @@ def order_changes(
     lines: Lines,
     keys: BulkKeys,
     *,
-    afresh: bool = False,
+    start: Mapping[str, bytes] | None = None,
     wanted: Callable[[Longs], Flags] | None = None,
 ) -> Iterator[list[OrderChange]]:
-    """A damaged list is logged, and starts again from these orders."""
+    """Goes on from the stored lists, or from ``start``. A damaged one begins anew."""
     orders = Orders(lines, keys)
     anchors = orders.anchors[wanted(orders.anchors)] if wanted else orders.anchors
     for names in database.chunks(sorted(keys.decode(anchors)), LISTS_AT_ONCE):
-        columns = ["anchor", "id", "packed"]
-        rows = database.select_in(
-            OrderList, columns, "anchor", names, recommender_id=recommender_id
-        )
         ids, lists = {}, {}
-        for anchor, pk, data in rows:
-            ids[anchor] = pk
-            lists[anchor] = None if afresh else unpack_or_report(OrderList, anchor, data)
+        for anchor, pk, data in rows_to_learn(OrderList, recommender_id, names, start):
+            ids[anchor], lists[anchor] = pk, unpack_or_report(OrderList, anchor, data)
         table = to_table([lists.get(name) or NO_LIST for name in names], keys)
         codes = keys.encode(names).astype(np.int64)
         changed = np.flatnonzero(orders.teach(table, np.arange(len(names)), codes))

@@ -18,12 +18,25 @@ from recency.jobs.run.planning import Lesson
 from recency.models import AnchorList, BaselineList, Run
 from recency.storage import database
 from recency.storage.list_arrays import LISTS_AT_ONCE, from_table, to_lists, to_table
-from recency.storage.lists import NO_LIST, read_packed, stored_anchors, unpack_or_report
+from recency.storage.lists import (
+    NO_LIST,
+    read_packed,
+    rows_to_learn,
+    stored_anchors,
+    unpack_or_report,
+)
 from recency.storage.pipeline import pipelined
 from recency.storage.spool import spooled
 
 Change = tuple[int | None, str, bytes, bytes | None]
 """The id of the row that is replaced, the anchor, the new list and the old one."""
+
+
+class ListsInMemory(NamedTuple):
+    """Packed, by anchor."""
+
+    learned: dict[str, bytes]
+    bought_together: dict[str, bytes]
 
 
 class _Group(NamedTuple):
@@ -40,8 +53,8 @@ class Learning:
 
     recommender_id: int
     lesson: Lesson
-    afresh: bool = False
-    """Start from the baseline, whatever has been learned."""
+    start: ListsInMemory | None = None
+    """What to go on from, in place of the stored lists."""
     wanted: Callable[[Longs], Flags] | None = None
     """Picks the anchors to work on, by code."""
 
@@ -57,11 +70,10 @@ class Learning:
 
     @contextmanager
     def learned(self, on_progress: OnProgress = ignore_progress) -> Iterator[None]:
-        """Learns at once. ``store`` may be called within."""
+        """Learns at once. ``store`` or ``keep_in`` may be called within."""
         keys, _, lines = self.lesson
-        orders = order_changes(
-            self.recommender_id, lines, keys, afresh=self.afresh, wanted=self.wanted
-        )
+        start = self.start.bought_together if self.start else None
+        orders = order_changes(self.recommender_id, lines, keys, start=start, wanted=self.wanted)
         with spooled(self._changes(on_progress)) as self._lists, spooled(orders) as self._orders:
             yield
 
@@ -76,6 +88,10 @@ class Learning:
             )
             self.written.update(change[1] for change in part)
         self.written.update(write_order_changes(self.recommender_id, self._orders))
+
+    def keep_in(self, lists: ListsInMemory) -> None:
+        lists.learned.update(change[1:3] for part in self._lists for change in part)
+        lists.bought_together.update(change[1:] for part in self._orders for change in part)
 
     def add_to(self, record: Run) -> None:
         record.lists_changed += self.changed
@@ -102,6 +118,7 @@ class Learning:
             else:
                 # Reading every list costs less than keeping an index from items to lists would.
                 stored = stored_anchors(self.recommender_id, AnchorList, BaselineList)
+                stored += self.start.learned if self.start else ()
                 everywhere = self.keys.encode(stored)
         schedule = Schedule.of(self.plan, len(self.keys.names), related)
         touched = schedule.credited | schedule.near_a_click
@@ -120,14 +137,10 @@ class Learning:
         return np.concatenate(anchors), np.concatenate(items)
 
     def _read(self, anchors: list[str]) -> _Group:
-        columns = ["anchor", "id", "packed"]
-        rows = database.select_in(
-            AnchorList, columns, "anchor", anchors, recommender_id=self.recommender_id
-        )
-        stored = {row[0]: (*row[:2], None) if self.afresh else row for row in rows}
-        unlearned = anchors if self.afresh else [a for a in anchors if a not in stored]
-        if self.plan.rule.adaptive:
-            unlearned = []
+        start = self.start.learned if self.start else None
+        rows = rows_to_learn(AnchorList, self.recommender_id, anchors, start)
+        stored = {row[0]: row for row in rows}
+        unlearned = [] if self.plan.rule.adaptive else [a for a in anchors if a not in stored]
         return _Group(anchors, stored, read_packed(BaselineList, self.recommender_id, unlearned))
 
     def _learn(self, schedule: Schedule, group: _Group) -> list[Change]:

@@ -1,5 +1,6 @@
 """Read: a step's new events, the applied ones that they follow on from, and their totals."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -49,28 +50,15 @@ class Reader:
         self.tally = Tally(self.progress.pk, self.log.items)
 
     def read(self, step: Step, on_progress: OnProgress = ignore_progress) -> Reading:
-        log, parts, lines = self.log, [], []
-        for window in log.of_step(step, on_progress):
+        windows = self._counted(self.log.of_step(step, on_progress))
+        return _reading(self.log, windows, step, self.progress, self.organic)
+
+    def _counted(self, windows: Iterable[Window]) -> Iterator[Window]:
+        for window in windows:
             if len(window.ids):
                 self.tally.count_shelves(window)
                 self._seen.append((window.ids, window.events.visitor))
-                parts.append(window.events.take(window.events.kind != Kind.IMPRESSION))
-                lines.append(lines_of(window, log))
-        events, new_lines = Events.join(parts), Lines.join(lines)
-
-        # Visits and orders go on across runs.
-        visiting = self._near_applied(events, VISIT_GAP) if self.organic else Events.join([])
-        buying = self._near_applied(events.take(events.kind == Kind.PURCHASE), ORDER_REACH)
-        earlier = log.around(visiting, step.before, VISIT_GAP)
-        old_lines = earlier_lines(new_lines, buying, step.before, log)
-        count = sum(len(ids) for ids, _ in self._seen)
-        return Reading(log.items, count, events, earlier, Lines.join([old_lines, new_lines]))
-
-    def _near_applied(self, events: Events, reach: int) -> Events:
-        """Leaves out the events that are too late to have an applied one within reach."""
-        if (latest := self.progress.traffic.get("last")) is None:
-            return Events.join([])
-        return events.take(events.at - reach <= latest)
+                yield window
 
     def erased_visitors(self) -> set[str]:
         """Those who were erased after their events were read. Lock the progress row first."""
@@ -91,17 +79,45 @@ class Reader:
             participants_among(visitors).delete()
 
 
-def read_again(
-    recommender_id: int,
-    cursor: Cursor,
-    most: int | None = None,
-    on_progress: OnProgress = ignore_progress,
+def read_step_again(
+    progress: Progress, organic: bool, step: Step, on_progress: OnProgress
 ) -> Reading:
-    """The applied events as if they were new: all, or about the ``most`` that were logged last."""
+    """For a rebuild, which counts no totals."""
+    log = Log(progress.pk)
+    return _reading(log, log.teaching_of_step(step, on_progress), step, progress, organic)
+
+
+def read_latest_again(recommender_id: int, cursor: Cursor, most: int) -> Reading:
+    """About the ``most`` applied events that were logged last, as if they were new."""
     log, parts, lines, count = Log(recommender_id), [], [], 0
-    for window in log.newest_first(cursor, on_progress):
+    for window in log.newest_first(cursor):
         parts.append(window.events)
         lines.append(lines_of(window, log))
-        if (count := count + window.events.size) >= (most or np.inf):
+        if (count := count + window.events.size) >= most:
             break
     return Reading(log.items, count, Events.join(parts[::-1]), Window.join([]), Lines.join(lines))
+
+
+def _reading(
+    log: Log, windows: Iterable[Window], step: Step, progress: Progress, organic: bool
+) -> Reading:
+    parts, lines, count = [], [], 0
+    for window in windows:
+        parts.append(window.events.take(window.events.kind != Kind.IMPRESSION))
+        lines.append(lines_of(window, log))
+        count += len(window.ids)
+    events, new_lines = Events.join(parts), Lines.join(lines)
+
+    # Visits and orders go on across runs.
+    visiting = _near_applied(events, progress, VISIT_GAP) if organic else Events.join([])
+    buying = _near_applied(events.take(events.kind == Kind.PURCHASE), progress, ORDER_REACH)
+    earlier = log.around(visiting, step.before, VISIT_GAP)
+    old_lines = earlier_lines(new_lines, buying, step.before, log)
+    return Reading(log.items, count, events, earlier, Lines.join([old_lines, new_lines]))
+
+
+def _near_applied(events: Events, progress: Progress, reach: int) -> Events:
+    """Leaves out the events that are too late to have an applied one within reach."""
+    if (latest := progress.traffic.get("last")) is None:
+        return Events.join([])
+    return events.take(events.at - reach <= latest)

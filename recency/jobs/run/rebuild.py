@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from recency import conf
 from recency.core import clock
 from recency.core.learning.orders import Lines
 from recency.core.lists.packing import PackedList
@@ -14,9 +13,10 @@ from recency.core.log.bulk_keys import BulkKeys
 from recency.core.ranking.trends import sightings
 from recency.core.values import OnProgress, ignore_progress, part_of
 from recency.jobs.run.bought_together import history_lines, order_changes, write_order_changes
-from recency.jobs.run.learning import Learning
+from recency.jobs.run.learning import Learning, ListsInMemory
 from recency.jobs.run.planning import plan
-from recency.jobs.run.reading import read_again
+from recency.jobs.run.reading import read_latest_again
+from recency.jobs.run.relearning import Relearning
 from recency.jobs.run.shards import settled_progress
 from recency.jobs.run_records import recorded
 from recency.models import AnchorList, OrderList, Progress, Recommender, Run
@@ -27,7 +27,7 @@ from recency.storage.cursor import Cursor
 from recency.storage.list_arrays import LISTS_AT_ONCE
 from recency.storage.lists import read_packed, stored_anchors
 from recency.storage.spool import spooled
-from recency.storage.trends import add_to_trends, forget_trends
+from recency.storage.trends import with_sightings, write_trends
 
 RECENT_EVENTS = 2_000_000
 """What happens unasked reads only so many of the latest events, to bound its time and memory."""
@@ -38,10 +38,13 @@ _Model = type[AnchorList | OrderList]
 def rebuild(*, recommender: str = DEFAULT, on_progress: OnProgress = ignore_progress) -> Run:
     """Replace what was learned with what the applied events teach under the current tuning.
 
-    A list stays as it is if retention has removed all the events that taught it.
+    A list stays as it is if retention has removed all the events that taught it. Runs may go on
+    meanwhile: the rebuild then learns their events too, before it replaces the lists at one stroke.
     """
     with recorded(Recommender.objects.named(recommender), Run.Kind.REBUILD) as record:
-        retrying(partial(_rebuild, record, on_progress))
+        relearning = Relearning(record)
+        _learn_what_is_applied(relearning, part_of(on_progress, 0, 0.9))
+        retrying(partial(_replace_lists, relearning))
     return record
 
 
@@ -77,35 +80,35 @@ def learn_order_history(recommender_id: int, pairs: Iterable[Any]) -> int:
     return retrying(attempt)
 
 
-def _rebuild(record: Run, on_progress: OnProgress) -> None:
-    record.refresh_from_db()
-    progress = settled_progress(record.recommender_id, set())
-    reading = read_again(progress.pk, Cursor.of(progress), None, part_of(on_progress, 0, 0.5))
-    if history := conf.hook("RECENCY_ORDER_HISTORY"):
-        before_the_log = int(reading.lines.at.min(initial=clock.now())) - 1
-        older = history_lines(history(record.recommender.name), reading.keys, before_the_log)
-        reading = reading._replace(lines=Lines.join([older, reading.lines]))
-    planned = plan(record, reading, None)
-    learning = Learning(progress.pk, planned.lesson, afresh=True)
-    models: list[_Model] = [AnchorList, OrderList]
-    replaced = {model: list(_replaceable(model, progress)) for model in models}
-    with learning.learned(part_of(on_progress, 0.5, 0.9)), commit(progress, caught_up=True):
-        for model, anchors in replaced.items():
-            _delete(model, progress.pk, anchors)
-        forget_trends(progress.pk)
-        planned.store(progress.pk)
-        learning.store(record)
-        learning.add_to(record)
+def _learn_what_is_applied(relearning: Relearning, on_progress: OnProgress) -> Progress:
+    progress = retrying(partial(settled_progress, relearning.record.recommender_id, set()))
+    relearning.learn_up_to(Cursor.of(progress), on_progress)
+    return progress
+
+
+def _replace_lists(relearning: Relearning) -> None:
+    progress = _learn_what_is_applied(relearning, ignore_progress)
+    record, (learned, bought_together) = relearning.record, relearning.lists
+    with commit(progress, caught_up=True, **relearning.planner):
+        _delete(AnchorList, progress.pk, {*learned, *_replaceable(AnchorList, progress)})
+        _delete(OrderList, progress.pk, {*bought_together, *_replaceable(OrderList, progress)})
+        for some in database.chunks(sorted(learned), LISTS_AT_ONCE):
+            rows = [(progress.pk, record.pk, anchor, learned[anchor]) for anchor in some]
+            database.insert(AnchorList, ["recommender_id", "run_id", "anchor", "packed"], rows)
+        orders = [(None, anchor, packed) for anchor, packed in bought_together.items()]
+        write_order_changes(progress.pk, database.chunks(orders, LISTS_AT_ONCE))
+        write_trends(progress.pk, relearning.trends)
+        record.lists_changed = len(learned)
         record.finish()
 
 
 def _repair(record: Run, anchors: set[str]) -> None:
     record.refresh_from_db()
     progress = settled_progress(record.recommender_id, anchors)
-    reading = read_again(progress.pk, Cursor.of(progress), RECENT_EVENTS)
+    reading = read_latest_again(progress.pk, Cursor.of(progress), RECENT_EVENTS)
     lesson = plan(record, reading, None).lesson._replace(lines=Lines.join([]))
     wanted = partial(np.isin, test_elements=lesson.keys.encode(anchors))
-    learning = Learning(progress.pk, lesson, afresh=True, wanted=wanted)
+    learning = Learning(progress.pk, lesson, start=ListsInMemory({}, {}), wanted=wanted)
     with learning.learned(), commit(progress):
         _delete(AnchorList, progress.pk, anchors)
         learning.store(record)
@@ -121,12 +124,12 @@ def _catch_up(recommender_id: int) -> None:
     progress = settled_progress(recommender_id, set())
     if progress.caught_up:
         return  # Another job was quicker.
-    keys, _, events, _, lines = read_again(recommender_id, Cursor.of(progress), RECENT_EVENTS)
+    reading = read_latest_again(recommender_id, Cursor.of(progress), RECENT_EVENTS)
+    keys, _, events, _, lines = reading
     changes = order_changes(recommender_id, lines, keys)
     with spooled(changes) as learned, commit(progress, caught_up=True):
         write_order_changes(recommender_id, learned)
-        forget_trends(recommender_id)
-        add_to_trends(recommender_id, sightings(events.in_order()), keys)
+        write_trends(recommender_id, with_sightings({}, sightings(events.in_order()), keys))
 
 
 def _replaceable(model: _Model, progress: Progress) -> Iterator[str]:

@@ -6,12 +6,14 @@ import pytest
 
 import recency
 from recency.core import clock
+from recency.jobs.run import relearning
 from recency.jobs.run import run as run_module
 from recency.jobs.run.run import run_in_shards, run_shard
-from recency.models import AnchorList, Event, Progress, Run, Shard
+from recency.models import AnchorList, Event, Progress, Recommender, Run, Shard
 from recency.models.runs import Parcel
 from recency.reports.health import health_of
 from recency.storage import parcels, steps
+from recency.storage.trends import read_trends
 from tests.jobs.run.making import lists_of, stored, with_orders
 from tests.making import PAPER, browsing, log
 
@@ -72,9 +74,9 @@ def test_events_of_one_moment_are_divided_too(small_steps):
     assert stored() == stored("one")
 
 
-def stop_after_two_steps():
+def stop_after(events):
     def stop(share):
-        if Run.objects.first().events_applied > 250:
+        if Run.objects.first().events_applied > events:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
@@ -84,7 +86,7 @@ def stop_after_two_steps():
 
 def test_a_stopped_run_keeps_its_steps_and_the_next_does_the_rest(small_steps):
     whole = in_one_step(shuffled(ROWS))
-    stopped = stop_after_two_steps()
+    stopped = stop_after(250)
     left = whole.events_applied - stopped.events_applied
     assert 0 < left == health_of(stopped.recommender_id).events_waiting
 
@@ -99,11 +101,64 @@ def test_a_stopped_run_keeps_its_steps_and_the_next_does_the_rest(small_steps):
     assert stored() == stored("one")
 
 
+@pytest.mark.parametrize("tuning", [{}, PAPER])
+def test_a_rebuild_goes_in_bounded_steps_and_learns_what_the_runs_did(
+    small_steps, monkeypatch, tuning
+):
+    whole, sizes, shares = in_one_step(shuffled(ROWS), **tuning), [], []
+    recency.run()
+    AnchorList.objects.filter(recommender__name="default").delete()
+    plan = relearning.plan
+    monkeypatch.setattr(relearning, "plan", lambda *a: sizes.append(a[1].size) or plan(*a))
+    rebuilt = recency.rebuild(on_progress=shares.append)
+    assert len(sizes) > 3
+    assert max(sizes) <= 220
+    assert shares == sorted(shares)
+    assert (rebuilt.clicks, rebuilt.lists_changed) == (whole.clicks, whole.lists_changed)
+    assert stored() == stored("one")
+    assert trends_of("default") == pytest.approx(trends_of("one"))
+
+
+def trends_of(name):
+    trends = read_trends(Recommender.objects.named(name).pk)
+    return {(row, key): n for row, packed in trends.items() for key, n in packed.entries}
+
+
+@pytest.mark.parametrize("tuning", [{}, PAPER])
+def test_frequent_runs_do_not_make_a_rebuild_start_again(small_steps, tuning):
+    rows = browsing(200)
+    old, new = rows[:-60], rows[-60:]
+    in_one_step(old, **tuning)
+    recency.run()
+
+    def a_run_meanwhile(share):
+        for name in ("one", "default"):
+            log(new[:3], name)
+            recency.run(recommender=name)
+        del new[:3]
+
+    rebuilt = recency.rebuild(on_progress=a_run_meanwhile)
+    assert len(new) < 30
+    assert rebuilt.events_applied == rebuilt.recommender.events.exclude(kind=5).count()
+    assert stored() == stored("one")
+
+
+@pytest.mark.parametrize("finished", [False, True])
+def test_a_rebuild_follows_a_run_through_its_backlog(small_steps, finished):
+    in_one_step(shuffled(ROWS))
+    stop_after(250)
+    runs = [recency.run if finished else lambda: stop_after(0)]
+    recency.rebuild(on_progress=lambda share: runs and runs.pop()())
+    assert bool(Progress.objects.get(recommender__name="default").backlog) != finished
+    recency.run()
+    assert stored() == stored("one")
+
+
 def test_an_id_that_commits_during_a_backlog_is_applied_once_after_it(small_steps):
     in_one_step(browsing(200))
     late = Event.objects.filter(recommender__name="default").order_by("pk")[5]
     Event.objects.filter(pk=late.pk).delete()
-    stopped = stop_after_two_steps()
+    stopped = stop_after(250)
     late.save()
     applied = stopped.events_applied + recency.run().events_applied
     assert applied == stopped.recommender.events.count()
