@@ -11,7 +11,7 @@ from django.db import connection, transaction
 import recency
 from benchmarks import traffic
 from benchmarks.timing import in_turns, seconds, show
-from benchmarks.workload import CLICKS, LENGTH, Workload
+from benchmarks.workload import CLICKS, LENGTH, Workload, backend_time
 from recency.core.learning.learner import Learner
 from recency.core.lists.tuning import Tuning
 from recency.core.log.events import Events
@@ -77,8 +77,17 @@ def a_shops_run(load: Workload) -> None:
         traffic.rewind(load)
         return seconds(work)
 
-    raw, time = in_turns(partial(run, raw_storage), partial(run, recency.run))
+    def in_the_server() -> float:
+        traffic.rewind(load)
+        start = backend_time()
+        recency.run()
+        return backend_time() - start
+
+    more = [in_the_server] if connection.vendor == "postgresql" else []
+    raw, time, *server = in_turns(partial(run, raw_storage), partial(run, recency.run), *more)
     show(f"a shop's run of {CLICKS:,} events", time, raw_storage=raw)
+    for own in server:
+        show("  PostgreSQL's own processor time in it", own, raw_storage=raw)
 
 
 def measure() -> None:

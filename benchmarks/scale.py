@@ -11,22 +11,26 @@ from benchmarks.timing import seconds, show, sized
 from benchmarks.workload import CLICKS, LISTS, Workload
 
 # In a process of its own, for its peak memory. A step is as large a share of the quick size.
-_RUN = f"""
+_JOB = f"""
 import time, recency.storage.steps
 from benchmarks.timing import peak_megabytes
 recency.storage.steps.STEP_EVENTS = {sized("recency.storage.steps.STEP_EVENTS", CLICKS)}
 start = time.process_time()
-recency.run()
+recency.%s()
 print(time.process_time() - start, peak_megabytes())
 """
 
 
-def backlog(events: int) -> tuple[float, int]:
-    traffic.store(Workload.of(), events)
-    command = [sys.executable, "manage.py", "shell", "-v0", "--command", _RUN]
+def time_and_peak(job: str, events: int) -> tuple[float, int]:
+    command = [sys.executable, "manage.py", "shell", "-v0", "--command", _JOB % job]
     time, peak = subprocess.check_output(command).split()
-    print(f"{events:,} waiting events: {float(time):.1f} s of processor, peak {int(peak)} MB")
+    print(f"{job} of {events:,} events: {float(time):.1f} s of processor, peak {int(peak)} MB")
     return float(time), int(peak)
+
+
+def backlog(events: int) -> dict[str, tuple[float, int]]:
+    traffic.store(Workload.of(), events)
+    return {job: time_and_peak(job, events) for job in ("run", "rebuild")}
 
 
 def small_run(lists: int) -> tuple[float, float]:
@@ -51,8 +55,10 @@ def small_runs() -> None:
 
 
 def backlogs() -> None:
-    (time, peak), (longer, higher) = backlog(CLICKS), backlog(10 * CLICKS)
-    print(f"ten times the events: {longer / time:.1f} times as long, {higher / peak:.2f} the peak")
+    small, large = backlog(CLICKS), backlog(10 * CLICKS)
+    for job, (time, peak) in small.items():
+        longer, higher = large[job][0] / time, large[job][1] / peak
+        print(f"{job}, ten times the events: {longer:.1f} times as long, {higher:.2f} the peak")
 
 
 def measure() -> None:

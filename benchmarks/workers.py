@@ -5,34 +5,26 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from hashlib import sha256
-from pathlib import Path
 from statistics import median
 from time import process_time
 
 import recency
 from benchmarks import traffic
 from benchmarks.timing import ROUNDS, in_turns, show
-from benchmarks.workload import CLICKS, Workload
+from benchmarks.workload import CLICKS, Workload, backend_time
 from recency import tasks
 from recency.jobs.run.reading import Reader
 from recency.jobs.run.run import run_in_shards, run_shard
 from recency.models import AnchorList, OrderList, Progress, Run, Shard
 from recency.reports.highlights import refresh_highlights
-from recency.storage import database
 from tests.processes import running, wait_for
 
 
 def processor_time(work: Callable[[], object]) -> float:
-    """Of this process and of its PostgreSQL backend, which must be on this machine."""
-    [(backend,)] = database.query("SELECT pg_backend_pid()", [])
-
-    def used() -> float:
-        nanoseconds = int(Path(f"/proc/{backend}/schedstat").read_text().split()[0])
-        return process_time() + nanoseconds / 1e9
-
-    start = used()
+    """Of this process and of its PostgreSQL backend."""
+    start = process_time() + backend_time()
     work()
-    return used() - start
+    return process_time() + backend_time() - start
 
 
 def digest() -> bytes:

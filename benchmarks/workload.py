@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -105,6 +106,12 @@ class Workload:
 
 
 EVENT_COLUMNS = ["recommender_id", "kind", "at", "visitor", "item", "anchor"]
+
+
+def backend_time() -> float:
+    """The processor time of our PostgreSQL backend so far. It must be on this machine."""
+    [(backend,)] = database.query("SELECT pg_backend_pid()", [])
+    return int(Path(f"/proc/{backend}/schedstat").read_text().split()[0]) / 1e9
 
 
 def truncate(*models: type) -> None:

@@ -23,7 +23,8 @@ from recency.admin.widgets import ProductSelect, ProductsSelect
 from recency.core.errors import RecencyError
 from recency.core.ranking.visits import LENDERS
 from recency.core.values import MAX_KEY_LENGTH
-from recency.models import AnchorList, Placement, Recommender, Rule
+from recency.models import AnchorList, Recommender, Rule
+from recency.models.placements import RELATED
 from recency.reports.lists import ListReport, explain_list
 from recency.reports.rules import RuleCheck
 from recency.serving import catalogue
@@ -34,7 +35,6 @@ from recency.storage.lists import reset_list
 
 _LINES = 20
 _BOUGHT_TOGETHER = 10
-_RELATED = Placement.Kind.RELATED.value
 
 
 @admin.register(AnchorList)
@@ -88,7 +88,7 @@ class ListAdmin(ReadOnlyAdmin):
             longest=max((line.probability for line in lines), default=1),
             together=[(key, known[key], 100 * share) for key, share in together],
             rules=[(rule, _in_words(rule, known), troubles.get(rule.pk)) for rule in rules],
-            places=range(1, page.snapshot(recommender.name).placements[_RELATED].count + 1),
+            places=range(1, page.snapshot(recommender.name).placements[RELATED].count + 1),
             pickers=self._pickers(history),
         )
 
@@ -146,7 +146,7 @@ def _keys(given: list[str]) -> list[str]:
 def _rules_of(recommender: Recommender, anchor: str, report: ListReport) -> list[Rule]:
     """The anchor's own, and those for every page that bear on this shelf."""
     named = Q(item__in=["", *(line.key for line in report.lines)]) | Q(action=Rule.Action.PIN)
-    general = Q(anchor="", placement__in=["", _RELATED]) & named
+    general = Q(anchor="", placement__in=["", RELATED]) & named
     rules = recommender.rules.filter(Q(anchor=anchor) | general).order_by("-anchor", "-pk")
     return [rule for rule in rules if rule.anchor or rule.is_current]
 
@@ -162,5 +162,5 @@ def _in_words(rule: Rule, known: dict[str, Description]) -> dict[str, str]:
 def _troubles(page: Page, recommender: Recommender, anchor: str, rules: list[Rule]) -> Any:
     with errors_logged("check the rules"):
         check = RuleCheck(page, recommender.name, rules)
-        return {rule.pk: check.trouble(rule, anchor, rule.placement or _RELATED) for rule in rules}
+        return {rule.pk: check.trouble(rule, anchor, rule.placement or RELATED) for rule in rules}
     return {}

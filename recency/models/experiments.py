@@ -2,7 +2,7 @@
 
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
-from django.db import models, router
+from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
@@ -56,8 +56,7 @@ class Experiment(models.Model):
         return assign_arm(self.pk, visitor, self.baseline_share)
 
     def clean(self) -> None:
-        tests = Experiment.objects.using(router.db_for_write(Experiment))
-        running = tests.filter(recommender=self.recommender_id, ended_at=None)
+        running = Experiment.objects.filter(recommender=self.recommender_id, ended_at=None)
         if not self.ended_at and running.exclude(pk=self.pk).exists():
             raise ValidationError(_("This recommender has a test running. End that one first."))
 

@@ -7,6 +7,9 @@ from django.utils.translation import gettext_lazy as _
 
 from recency.core.values import MAX_SHELF_LENGTH, SHELF_LENGTH
 
+RELATED = "related"
+"""The placement of a shelf, or of an event, that names none."""
+
 
 class Placement(models.Model):
     """Each kind has a placement of its own name, which needs no row until it is edited."""

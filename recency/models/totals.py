@@ -4,11 +4,10 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 from recency.models.fields import KeyField
+from recency.models.placements import RELATED
 from recency.models.recommender import Recommender
 
 WHOLE_SHELF = 0
-RELATED = "related"
-"""The placement of an event that names none."""
 
 
 class DailyTotal(models.Model):

@@ -13,7 +13,7 @@ from recency.core.experiments.spending import Spending, amount_of
 from recency.core.experiments.statistics import ArmSums, Measure, Results, visitor_sums
 from recency.core.values import Kind
 from recency.models import Event
-from recency.models.totals import RELATED
+from recency.models.placements import RELATED
 from recency.storage import database
 
 ALL = ""

@@ -12,6 +12,7 @@ from recency.core.errors import RecencyError
 from recency.core.ranking.visits import JUST_BOUGHT, LENDERS, going_on
 from recency.core.values import MAX_SHELF_LENGTH, Kind
 from recency.models import Experiment, Placement
+from recency.models.placements import RELATED
 from recency.models.recommender import DEFAULT
 from recency.serving import catalogue
 from recency.serving.arms import arm_shows, trial_of
@@ -25,8 +26,6 @@ from recency.serving.tokens import Shown
 from recency.serving.variants import is_product
 from recency.storage.history import Seen, read_history
 
-_RELATED = Placement.Kind.RELATED.value
-
 MAX_ANCHORS = 20
 """Of a longer cart, the last so many lend their lists. All are kept off the shelf."""
 
@@ -37,7 +36,7 @@ class Wanted:
 
     anchors: dict[str, object] = field(default_factory=dict)
     """What the caller gave, under the products' own keys."""
-    placement: str = _RELATED
+    placement: str = RELATED
     count: int | None = None
     recommender: str = DEFAULT
     within: Products | None = None
@@ -143,7 +142,7 @@ class Page:
     def _look_ahead(self, wanted: Wanted, viewer: Viewer) -> None:
         """Reads the history first, so that its products' lists come in the query for the stamp."""
         last = last_snapshot_of(wanted.recommender)
-        if last and wanted.recommender not in self._snapshots and wanted.placement == _RELATED:
+        if last and wanted.recommender not in self._snapshots and wanted.placement == RELATED:
             seen = self._seen(last, viewer, None) if last.tuning.adaptive else Seen()
             anchors = wanted.last_anchors
             lenders = list(dict.fromkeys([*anchors, *seen.items]))[: len(anchors) + LENDERS]
@@ -185,7 +184,7 @@ class Page:
 
 
 def _reads_history(placement: Placement, snapshot: Snapshot) -> bool:
-    papers = placement.kind == _RELATED and not snapshot.tuning.adaptive
+    papers = placement.kind == RELATED and not snapshot.tuning.adaptive
     return placement.hide_seen or (KINDS[placement.kind].personal and not papers)
 
 

@@ -1,5 +1,6 @@
 """What is done once a day: refit the baseline and the blend, mend lists, remove old events."""
 
+import logging
 from collections.abc import Callable
 
 from recency.jobs.nightly.blend import prepare_second_step, refit_weights
@@ -12,6 +13,8 @@ from recency.models.progress import SUPPLIED
 from recency.models.recommender import DEFAULT
 from recency.storage.commits import progress_of
 from recency.storage.lists import damaged_anchors
+
+logger = logging.getLogger("recency")
 
 
 def nightly(*, recommender: str = DEFAULT) -> list[str]:
@@ -26,6 +29,8 @@ def nightly(*, recommender: str = DEFAULT) -> list[str]:
             lines.append(step(row))
         except Exception as error:
             failures.append(error)
+    for later in failures[1:]:
+        logger.error("Another step of the nightly job failed.", exc_info=later)
     if failures:
         raise failures[0]
     return [line for line in lines if line]

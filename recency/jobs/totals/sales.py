@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from recency.core import clock
 from recency.core.experiments.spending import amount_of
 from recency.core.values import Flags, Kind, Longs
-from recency.models.totals import RELATED
+from recency.models.placements import RELATED
 from recency.storage import database
 from recency.storage.columns import read_columns
 from recency.storage.events import all_events, owned_by

@@ -12,7 +12,7 @@ import numpy as np
 from recency.core.log.events import NONE
 from recency.core.values import Flags, Ints, Kind, Longs
 from recency.jobs.totals.days import day_numbers
-from recency.models.totals import RELATED
+from recency.models.placements import RELATED
 from recency.storage.log import Window
 from recency.storage.shelves import Shelves
 

@@ -20,7 +20,6 @@ from recency.jobs.transfer.storing import Store
 from recency.jobs.transfer.turns import Turns
 from recency.models import Recommender
 from recency.models.recommender import DEFAULT
-from recency.storage import database
 from recency.storage.spool import spooled
 
 _KEYS = {"visitor", "item", "anchor", "order_key"}
@@ -59,7 +58,7 @@ def import_events(
     **options: Any,
 ) -> ImportReport:
     """Load event files. The ``options`` are those of ``recency_import``: see docs/files.md."""
-    row = Recommender.objects.db_manager(database.alias()).named(recommender)
+    row = Recommender.objects.named(recommender)
     matcher, turns = Matcher(key_field, numeric_keys), Turns(row.pk)
     reader = EventReader(
         EventOptions(**options),

@@ -45,6 +45,15 @@ def test_a_failed_fit_changes_nothing_and_is_raised(busy, monkeypatch):
     assert BlendFit.objects.values().get() == stored
 
 
+@pytest.mark.logs_errors
+def test_of_two_failed_steps_the_first_is_raised_and_the_other_logged(monkeypatch, caplog):
+    monkeypatch.setattr("recency.jobs.nightly.nightly._mend", lambda row: 1 / 0)
+    monkeypatch.setattr("recency.jobs.nightly.nightly._retention", lambda row: {}["disk full"])
+    with pytest.raises(ZeroDivisionError):
+        recency.nightly()
+    assert "disk full" in caplog.text
+
+
 def test_a_quiet_shop_keeps_the_starting_weights():
     log(browsing(30))
     assert "a fit needs 500 recent moves" in command("nightly")
