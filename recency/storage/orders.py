@@ -44,9 +44,9 @@ def _lines(rows: Iterable[database.Row], log: Log, *, fresh: bool) -> Lines:
     """Where the log names no order, one visitor's purchases at one moment are one."""
     number = cache(long_hash)
     lines = [
-        (at, number(order or f"{visitor}\0{at}"), log.items[item])
+        (at, number(order or f"{visitor}\0{at}"), item)
         for at, visitor, order, item in rows
         if item and (order or visitor)
     ]
-    at, order, item = np.array(lines, np.int64).reshape(-1, 3).T
-    return Lines(at, order, item.astype(np.int32), np.full(len(at), fresh))
+    at, order = (np.array([line[n] for line in lines], np.int64) for n in range(2))
+    return Lines(at, order, log.items.encode([line[2] for line in lines]), np.full(len(at), fresh))

@@ -1,10 +1,12 @@
 """Codes for millions of keys at once. A Python string for each would take most of a run's time."""
 
-from itertools import filterfalse
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from recency.core.errors import RecencyError
 from recency.core.jit import compiled
 from recency.core.log.events import Keys
 from recency.core.values import Ints, Longs
@@ -16,55 +18,80 @@ _WARMED = 64
 
 
 class BulkKeys(Keys):
-    """Keeps a compiled hash table in front of the dictionary, which then sees each key only once.
+    """Finds keys by a compiled hash table as well as by the dictionary.
 
-    Entry ``e`` of the table is the key ``text[ends[e] : ends[e + 1] - 1]``, with code ``codes[e]``.
+    ``names`` is always whole. The table and the dictionary each catch up with it when used, so a
+    job that needs only one never pays for the other. Entry ``e`` of the table is the key
+    ``text[ends[e] : ends[e + 1] - 1]``, whose code is ``e - 1``: entry 0 is the empty key.
     """
 
     def __init__(self, names: list[str] | None = None) -> None:
         super().__init__(names or ())
-        self._slots = np.full(1024, _FREE, np.int32)
-        self._text = np.zeros(0, np.uint8)
-        self._ends = np.zeros(1, np.int64)
-        self._codes = np.zeros(0, np.int32)
-        self._entries = np.zeros(0, np.int32)
+        self._slots = np.zeros(0, np.int32)
+        self._text, self._ends = np.zeros(1, np.uint8), np.array([0, 1], np.int64)
+        self._entries = 1
+
+    def __missing__(self, key: str) -> int:
+        return self[key] if self._fill_dictionary() else super().__missing__(key)
+
+    def __contains__(self, key: object) -> bool:
+        self._fill_dictionary()
+        return super().__contains__(key)
+
+    def get(self, key: str, default: Any = None, /) -> Any:
+        self._fill_dictionary()
+        return super().get(key, default)
+
+    def encode(self, keys: Collection[str]) -> Ints:
+        if not keys or len(self) > len(self.names):
+            return super().encode(keys)
+        return self.encode_joined(_joined(keys))
 
     def encode_joined(self, joined: bytes) -> Ints:
         """For one or more keys in UTF-8, separated by NUL."""
-        count, known = joined.count(0) + 1, len(self._codes)
-        used = self._ends[known]
-        if len(self._text) <= used + len(joined):
-            self._text = np.resize(self._text, 2 * (used + len(joined) + 1))
-        if len(self._ends) <= known + count:
-            self._ends = np.resize(self._ends, 2 * (known + count))
-        if len(self._slots) < 1.5 * (known + count):
-            self._slots = np.full(1 << (2 * (known + count)).bit_length(), _FREE, np.int32)
-            _enter(self._text[:used].copy(), known, self._slots, self._text, self._ends, 0)
-
-        keys = np.frombuffer(bytearray(joined + b"\0"), np.uint8)
-        entries, total = _enter(keys, count, self._slots, self._text, self._ends, known)
-        if total > known:
-            new = self._text[used : self._ends[total] - 1].tobytes().decode().split("\0")
-            self._codes = np.concatenate((self._codes, self._encode_distinct(new)))
-        return self._codes[entries]
-
-    def _encode_distinct(self, keys: list[str]) -> Ints:
-        """``encode``, without a call of ``__missing__`` for each new key."""
-        unknown = list(filterfalse(self.__contains__, keys))
-        codes = range(len(self.names), len(self.names) + len(unknown))
-        self.update(zip(unknown, codes, strict=True))
-        self.names += unknown
-        return self.encode(keys)
+        self._fill_table()
+        used = self._ends[self._entries]
+        codes = self._find_or_add(joined) - 1
+        if new := self._text[used : self._ends[self._entries] - 1].tobytes():
+            self.names += new.decode().split("\0")
+        return codes
 
     def decode_joined(self, codes: Ints) -> tuple[bytes, Longs]:
         """The keys in UTF-8, each followed by NUL; and where each starts, and the last ends."""
-        if len(self._codes) != len(self):  # Some keys came by the dictionary alone.
-            self.encode_joined("\0".join(self).encode())
-        if len(self._entries) != len(self._codes):
-            self._entries = np.empty(len(self._codes), np.int32)
-            self._entries[self._codes] = np.arange(len(self._codes))
-        text, offsets = _gather(self._entries[codes], self._text, self._ends)
+        self._fill_table()
+        text, offsets = _gather(codes + 1, self._text, self._ends)
         return text.tobytes(), offsets
+
+    def _fill_dictionary(self) -> bool:
+        """Returns whether it lacked any key."""
+        lacking = self.names[len(self) - 1 :]
+        self.update(zip(lacking, range(len(self) - 1, len(self.names)), strict=True))
+        return bool(lacking)
+
+    def _fill_table(self) -> None:
+        if lacking := self.names[self._entries - 1 :]:
+            self._find_or_add(_joined(lacking))
+
+    def _find_or_add(self, joined: bytes) -> Ints:
+        count, known = joined.count(0) + 1, self._entries
+        used = self._ends[known]
+        if len(self._text) <= used + len(joined):
+            self._text = np.pad(self._text[:used], (0, used + 2 * len(joined) + 2))
+        if len(self._ends) <= known + count:
+            self._ends = np.pad(self._ends[: known + 1], (0, known + 2 * count))
+        if len(self._slots) < 1.5 * (known + count):
+            self._slots = np.full(1 << (2 * (known + count)).bit_length(), _FREE, np.int32)
+            _enter(self._text[:used].copy(), known, self._slots, self._text, self._ends, 0)
+        keys = np.frombuffer(bytearray(joined + b"\0"), np.uint8)
+        entries, self._entries = _enter(keys, count, self._slots, self._text, self._ends, known)
+        return entries
+
+
+def _joined(keys: Collection[str]) -> bytes:
+    joined = "\0".join(keys).encode()
+    if joined.count(0) >= len(keys):
+        raise RecencyError(f"The key {next(k for k in keys if chr(0) in k)!r} holds a NUL.")
+    return joined
 
 
 @compiled

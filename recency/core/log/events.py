@@ -12,6 +12,11 @@ from recency.core.values import Bytes, EventBatch, Flags, Ints, Longs
 NONE = -1
 """The code of a missing visitor, anchor or item."""
 
+Chooser = Callable[[Longs], Flags]
+"""Tells by their codes which of some keys are wanted."""
+
+_SAMPLE = 2000
+
 
 class Keys(dict[str, int]):
     """Gives each key a code, counting from 0 in order of first appearance."""
@@ -39,17 +44,27 @@ class Keys(dict[str, int]):
     def long_hashes(self, codes: Ints | Longs) -> Longs:
         return np.array(list(map(long_hash, self.decode(codes))), np.int64)
 
-    def shard(self, number: int, count: int) -> Callable[[Longs], Flags]:
-        """Tells by their codes which keys belong to one of ``count`` shards."""
+    def ranges(self, count: int) -> list[tuple[str, str | None]]:
+        """Cuts all possible keys into so many ranges, each with about as many of these."""
+        sample = sorted(self.names[:: len(self.names) // _SAMPLE + 1]) or [""]
+        cuts = [sample[len(sample) * n // count] for n in range(1, count)]
+        return list(zip(["", *cuts], [*cuts, None], strict=True))
+
+    def between(self, first: str, end: str | None) -> Chooser:
+        """Chooses the keys of one of the ``ranges``."""
         own = np.zeros(0, np.bool_)
 
         def belong(codes: Longs) -> Flags:
             nonlocal own
-            new = self.hashes(np.arange(len(own), len(self.names)))
-            own = np.append(own, new * count >> 32 == number)
+            new = [first <= key and (end is None or key < end) for key in self.names[len(own) :]]
+            own = np.append(own, np.array(new, np.bool_))
             return own[codes]
 
         return belong
+
+    def by_hash(self, number: int, count: int) -> Chooser:
+        """Chooses as shards did that an earlier release has left waiting."""
+        return lambda codes: self.hashes(codes) * count >> 32 == number
 
 
 def long_hash(key: str) -> int:

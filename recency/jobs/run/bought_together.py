@@ -1,7 +1,7 @@
 """Applying orders to the stored lists of what is bought together."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,7 @@ from recency.core import clock
 from recency.core.errors import RecencyError
 from recency.core.learning.orders import Lines, Orders
 from recency.core.log.bulk_keys import BulkKeys
-from recency.core.log.events import Keys
-from recency.core.values import Flags, Longs
+from recency.core.log.events import Chooser, Keys
 from recency.files.keys import checked_key
 from recency.models import OrderList
 from recency.serving.catalogue import canonical_keys
@@ -33,7 +32,7 @@ def order_changes(
     keys: BulkKeys,
     *,
     start: Mapping[str, bytes] | None = None,
-    wanted: Callable[[Longs], Flags] | None = None,
+    wanted: Chooser | None = None,
 ) -> Iterator[list[OrderChange]]:
     """Goes on from the stored lists, or from ``start``. A damaged one begins anew."""
     orders = Orders(lines, keys)

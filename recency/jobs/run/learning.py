@@ -1,6 +1,6 @@
 """Learn: load some of the stored lists, run the kernel, pack those that changed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,7 +12,8 @@ import numpy as np
 from recency.core.learning.credits import UNRELATED, Schedule
 from recency.core.learning.kernel import apply_plan
 from recency.core.lists.packing import Parts
-from recency.core.values import Flags, Ints, Longs, OnProgress, ignore_progress
+from recency.core.log.events import Chooser
+from recency.core.values import Ints, Longs, OnProgress, ignore_progress
 from recency.jobs.run.bought_together import order_changes, write_order_changes
 from recency.jobs.run.planning import Lesson
 from recency.models import AnchorList, BaselineList, Run
@@ -55,7 +56,7 @@ class Learning:
     lesson: Lesson
     start: ListsInMemory | None = None
     """What to go on from, in place of the stored lists."""
-    wanted: Callable[[Longs], Flags] | None = None
+    wanted: Chooser | None = None
     """Picks the anchors to work on, by code."""
 
     changed: int = 0

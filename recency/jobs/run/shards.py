@@ -6,13 +6,14 @@ is deleted in the transaction that stores its result. A task only names a shard:
 finds nothing to do, and if it is lost, the next job does the shard before anything else.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 from django.db.models import F
 
+from recency.core.log.events import Chooser
 from recency.jobs.run import handover
 from recency.jobs.run.learning import Learning
 from recency.jobs.run.planning import Lesson, plan
@@ -94,7 +95,7 @@ def _apply(shard: Shard, work: bytes) -> Outcome:
     if shard.stage == Shard.Stage.OF_VERSION_1:
         number, workers, lesson = handover.unwrap_version_1(details, arrays)
         outcome = Outcome(shard.run.recommender, workers, more=False)
-        _learn(shard, number, outcome, lesson, [])
+        _learn(shard, outcome, lesson, [], lesson.keys.by_hash(number, workers))
         return outcome
     number, workers, more, *rest = details
     outcome = Outcome(shard.run.recommender, workers, more)
@@ -103,7 +104,9 @@ def _apply(shard: Shard, work: bytes) -> Outcome:
     elif shard.stage == Shard.Stage.PLAN:
         _plan(shard, outcome)
     else:
-        _learn(shard, number, outcome, *handover.unwrap_lesson(*_parcels_for(shard)))
+        lesson, item_counts = handover.unwrap_lesson(*_parcels_for(shard))
+        own = lesson.keys.between(*rest) if rest else lesson.keys.by_hash(number, workers)
+        _learn(shard, outcome, lesson, item_counts, own)
     return outcome
 
 
@@ -120,7 +123,7 @@ def _read(shard: Shard, number: int, outcome: Outcome, step: Step) -> None:
         _lock_progress(owner)
         reader.store_totals(reader.erased_visitors())
         if not shard.run.shards.exists():
-            _add_following(shard, outcome, Shard.Stage.PLAN, 1)
+            _add_following(shard, outcome, Shard.Stage.PLAN, [()])
 
 
 def _plan(shard: Shard, outcome: Outcome) -> None:
@@ -128,6 +131,8 @@ def _plan(shard: Shard, outcome: Outcome) -> None:
     reading, item_counts = handover.join_readings(_parcels_for(shard))
     planned = plan(record, reading, progress_of(owner.pk))
     parcel = handover.wrap_lesson(planned.lesson, item_counts)
+    # Keys that are neighbours in the tables' indexes, so that each learner touches few pages.
+    ranges = reading.keys.ranges(outcome.workers)
     with _finishing(shard):
         parcels.discard(record.pk)
         parcels.leave(record.pk, 0, parcel)
@@ -137,14 +142,13 @@ def _plan(shard: Shard, outcome: Outcome) -> None:
         if planned.sightings.size:
             outdate_lists(owner.pk, ())  # The trends have moved.
         record.save_unfinished()
-        _add_following(shard, outcome, Shard.Stage.LEARN, outcome.workers)
+        _add_following(shard, outcome, Shard.Stage.LEARN, ranges)
 
 
 def _learn(
-    shard: Shard, number: int, outcome: Outcome, lesson: Lesson, item_counts: list[ItemCounts]
+    shard: Shard, outcome: Outcome, lesson: Lesson, item_counts: list[ItemCounts], own: Chooser
 ) -> None:
     owner, keys = outcome.recommender, lesson.keys
-    own = keys.shard(number, outcome.workers)
     learning = Learning(owner.pk, lesson, wanted=own)
     totals = ItemTotals(keys, (one.take(own(one.items.astype(np.int64))) for one in item_counts))
     with learning.learned(), _finishing(shard):
@@ -188,7 +192,9 @@ def _lock_progress(owner: Recommender) -> None:
     progress_rows(owner.pk).update(version=F("version"))
 
 
-def _add_following(shard: Shard, outcome: Outcome, stage: Shard.Stage, count: int) -> None:
-    for number in range(count):
-        work = parcels.wrap([number, outcome.workers, outcome.more], {})
+def _add_following(
+    shard: Shard, outcome: Outcome, stage: Shard.Stage, shares: Sequence[Sequence[object]]
+) -> None:
+    for number, share in enumerate(shares):
+        work = parcels.wrap([number, outcome.workers, outcome.more, *share], {})
         outcome.following.append(shard.run.shards.create(stage=stage, work=work).pk)
