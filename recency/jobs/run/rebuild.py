@@ -39,7 +39,7 @@ def rebuild(*, recommender: str = DEFAULT, on_progress: OnProgress = ignore_prog
     """Replace what was learned with what the applied events teach under the current tuning.
 
     A list stays as it is if retention has removed all the events that taught it. Runs may go on
-    meanwhile: the rebuild then learns their events too, before it replaces the lists at one stroke.
+    meanwhile: the rebuild then learns their events too, before it replaces the lists all at once.
     """
     with recorded(Recommender.objects.named(recommender), Run.Kind.REBUILD) as record:
         relearning = Relearning(record)
