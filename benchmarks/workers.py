@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from hashlib import sha256
-from statistics import median
+from statistics import mean, median
 from time import process_time
 
 import recency
 from benchmarks import traffic
-from benchmarks.timing import ROUNDS, in_turns, show
+from benchmarks.timing import in_turns, show, sized
 from benchmarks.workload import CLICKS, Workload, backend_time
 from recency import tasks
 from recency.jobs.run.reading import Reader
@@ -18,6 +18,8 @@ from recency.jobs.run.run import run_in_shards, run_shard
 from recency.models import AnchorList, OrderList, Progress, Run, Shard
 from recency.reports.highlights import refresh_highlights
 from tests.processes import running, wait_for
+
+ROUNDS = sized(5, 1)
 
 
 def processor_time(work: Callable[[], object]) -> float:
@@ -60,22 +62,29 @@ def in_shards(workers: int) -> tuple[float, float, float]:
 
 
 def division(load: Workload) -> None:
-    times, digests = defaultdict(list), set()
-    for _ in range(ROUNDS):
-        for workers in (1, 2, 8):
-            rewind(load)
-            times[workers].append(
-                in_shards(workers) if workers > 1 else processor_time(recency.run)
-            )
-            digests.add(digest())
-    alone = median(times.pop(1))
+    """Each ratio is to the lone runs just before and after, as the machine's speed drifts."""
+    ratios, digests = defaultdict(list), set()
+
+    def measured(work: Callable[[], object]):
+        rewind(load)
+        result = work()
+        digests.add(digest())
+        return result
+
+    alone = [measured(partial(processor_time, recency.run))]
+    for workers in (2, 8) * ROUNDS:
+        total, serial, path = measured(partial(in_shards, workers))
+        alone.append(measured(partial(processor_time, recency.run)))
+        lone = mean(alone[-2:])
+        ratios[workers].append((total / lone, serial / total, lone / path))
     same = "identical lists" if len(digests) == 1 else "DIFFERENT LISTS"
-    print(f"one process: {alone:.2f} s of processor; shards give {same}")
-    for workers, rounds in times.items():
-        total, serial, path = map(median, zip(*rounds, strict=True))
+    print(f"one process: {median(alone):.2f} s of processor; shards give {same}")
+    for workers, rounds in ratios.items():
+        cost, serial, speed = map(median, zip(*rounds, strict=True))
         print(
-            f"{workers} shards: {total / alone:.2f} times that, {serial / total:.0%} of it serial; "
-            f"with a core each, {alone / path:.1f} times as fast as on one core",
+            f"{workers} shards: {cost:.2f} times that ({min(rounds)[0]:.2f} to "
+            f"{max(rounds)[0]:.2f}), {serial:.0%} of it serial; "
+            f"with a core each, {speed:.1f} times as fast as on one core",
             flush=True,
         )
 
@@ -108,6 +117,6 @@ def measure() -> None:
     with worker("alone", "alone", 1), worker("first", "celery", 2), worker("second", "celery", 2):
         digests: set[bytes] = set()
         run = partial(on_workers, load, digests)
-        one, two = in_turns(partial(run, "alone"), partial(run, "celery"))
+        one, two = in_turns(partial(run, "alone"), partial(run, "celery"), rounds=ROUNDS)
         same = "identical lists" if len(digests) == 1 else "DIFFERENT LISTS"
         show(f"two Celery workers, {same}", two, one_worker=one)
