@@ -117,11 +117,12 @@ def _order_lines(orders: Orders, log: Log) -> Events:
 
 
 def _purchases(rows: Iterable[Any], log: Log) -> Iterator[Events]:
+    """Each order is a visitor of its own, with a code beyond those of the log's."""
+    orders, first = Keys(), len(log.visitors.names)
     for chunk in database.chunks(islice(rows, MOST_EVENTS), 50_000):
         try:
             pairs = [
-                # No visitor's key has a NUL, so an order is never taken for one.
-                (f"\0{order}", checked_key("item", str(item)))
+                (f"#{order}", checked_key("item", str(item)))
                 for order, item in chunk
                 if order is not None and item not in (None, "")
             ]
@@ -134,7 +135,8 @@ def _purchases(rows: Iterable[Any], log: Log) -> Iterator[Events]:
             kind=[Kind.PURCHASE] * len(pairs),
             anchor=[""] * len(pairs),
         )
-        yield Events.encode(batch, log.items, log.visitors)
+        events = Events.encode(batch, log.items, orders)
+        yield events._replace(visitor=events.visitor + first)
 
 
 def _supplied(scores: Scores, distances: bool, keys: Keys) -> Lists:

@@ -4,6 +4,7 @@ from django.core.management import CommandError
 from implicit.cpu.als import AlternatingLeastSquares
 
 import recency
+from recency.core.lists.table import Lists
 from recency.models import AnchorList, Run
 from tests.core.making import click_rows
 from tests.making import PAPER, browsing, command, exported, log
@@ -93,6 +94,17 @@ def test_order_history_from_a_queryset(products, settings, through_setting):
     assert (slot.key, slot.source) == ("4", "learned")
     with pytest.raises(recency.RecencyError, match="pairs"):
         recency.bootstrap(orders=OrderLine.objects.all())
+
+
+def test_an_order_is_never_taken_for_a_visitor_of_the_log(monkeypatch):
+    fitted = []
+    monkeypatch.setattr(
+        "recency.jobs.nightly.bootstrap.fit_baseline",
+        lambda user_items, _: fitted.append(user_items) or Lists.empty(user_items.shape[1]),
+    )
+    log([(0, visitor, "A", "view", "") for visitor in ("1", "#1")])
+    recency.bootstrap(orders=[(1, "B"), (1, "C")])
+    assert fitted[0].getnnz(axis=1).tolist() == [1, 1, 2]
 
 
 @pytest.mark.parametrize(
