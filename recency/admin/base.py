@@ -1,12 +1,13 @@
 """What our admin pages share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from django import forms
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model
+from django.forms.models import ModelChoiceIterator
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.template.response import TemplateResponse
@@ -74,12 +75,26 @@ class OwnedForm(forms.ModelForm):  # type: ignore[type-arg]
         return {"recommender", *super()._get_validation_exclusions()}  # type: ignore[misc]
 
 
+class _AllAtOnce(ModelChoiceIterator):  # type: ignore[type-arg]
+    """Django's own reads through a server-side cursor, which PgBouncer would lose."""
+
+    def __iter__(self) -> Iterator[Any]:
+        if self.field.empty_label is not None:
+            yield "", self.field.empty_label
+        yield from map(self.choice, self.queryset)
+
+
 class OwnedAdmin(RecencyAdmin):
     """For rows that belong to a recommender, which the query may name."""
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
         given: dict[str, Any] = super().get_changeform_initial_data(request)
         return given | {"recommender": self.chosen_recommender(request)}
+
+    def formfield_for_foreignkey(self, *args: Any, **kwargs: Any) -> Any:
+        field: Any = super().formfield_for_foreignkey(*args, **kwargs)
+        field.iterator = _AllAtOnce
+        return field
 
 
 def require(allowed: bool) -> None:

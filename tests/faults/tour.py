@@ -126,6 +126,9 @@ def post_the_forms(client):
     post(f"experiment/{row.experiments.get().pk}/change/", name="New", _end="")
     assert row.experiments.get().ended_at
 
+    for model in ("rule", "placement", "experiment"):
+        assert f'<option value="{row.pk}"' in client.get(f"/admin/recency/{model}/add/").text
+
     file = SimpleUploadedFile("log.csv", b"timestamp,visitor,item,kind\n2024-03-01,ann,1,view\n")
     post(post("upload/?recommender=new", file=file), **{"import": ""})
     assert "Applied 1 events" in command("run", "--recommender", "new")
