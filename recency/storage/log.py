@@ -35,7 +35,7 @@ class Window(NamedTuple):
     position: Longs
     """0 for all but the clicks on our own shelves."""
     shelves: Shelves | None = None
-    """Only for the events of a step, and only if some of them are from our own shelves."""
+    """Only for the events that ``Log.of_step`` gives."""
 
     @classmethod
     def join(cls, parts: Sequence["Window"]) -> "Window":
@@ -114,18 +114,17 @@ class Log:
     def _teaching(self) -> QuerySet[Event]:
         return owned_by(self.recommender_id).exclude(kind=Kind.IMPRESSION)
 
-    def _fetch_with_shelves(self, rows: QuerySet[Event]) -> tuple[Columns | None, ...]:
+    def _fetch_with_shelves(self, rows: QuerySet[Event]) -> tuple[Columns | None, Columns | None]:
         if (columns := self._fetch(rows)) is None:
-            return (None,)
+            return None, None
         place = columns[0][-1]
         on_shelves = (place == Kind.IMPRESSION) | (place >= _KINDS)
-        return (columns, fetch_shelves(rows)) if on_shelves.any() else (columns,)
+        return columns, fetch_shelves(rows) if on_shelves.any() else None
 
-    def _window_with_shelves(self, fetched: tuple[Columns | None, ...]) -> Window:
-        window = self._window(fetched[0])
-        if len(fetched) == 1:
-            return window
-        return window._replace(shelves=Shelves.of(window.ids, fetched[1], self.items))
+    def _window_with_shelves(self, fetched: tuple[Columns | None, Columns | None]) -> Window:
+        events, shelves = fetched
+        window = self._window(events)
+        return window._replace(shelves=Shelves.of(window.ids, shelves, self.items))
 
     def _fetch(self, rows: QuerySet[Event]) -> Columns | None:
         # Two small numbers go as one, since each column costs as much to fetch as any other.

@@ -20,10 +20,11 @@ def parse_shelves(joined: bytes, items: BulkKeys) -> tuple[Longs, Ints]:
     text = np.frombuffer(joined, np.uint8)
     lengths = np.full(np.count_nonzero(text == 0) + 1, UNKNOWN)
     keys = np.empty(len(text), np.uint8)
-    if (size := _split_plain(text, lengths, keys)) >= 0:
-        return lengths, items.encode_joined(keys[: size - 1].tobytes()) if size else items.encode(
-            ()
-        )
+    size = _split_plain(text, lengths, keys)
+    if size == 0:
+        return lengths, items.encode(())
+    if size > 0:
+        return lengths, items.encode_joined(keys[: size - 1].tobytes())
     shelves = json.loads(b"[%b]" % joined.replace(b"\0", b","), parse_int=str)
     lengths[:] = [UNKNOWN if shelf is None else len(shelf) for shelf in shelves]
     return lengths, items.encode(list(chain.from_iterable(filter(None, shelves))))

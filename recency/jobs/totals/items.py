@@ -71,13 +71,14 @@ class ItemTotals:
         sums = np.zeros((len(_FIELDS), len(items)), np.int64)
         for _, field, own, counts in columns:
             sums[_FIELDS.index(field), np.searchsorted(items, own)] = counts
-        names = sorted(self._keys.decode(items))  # In the order of the table's index.
+        unsorted = self._keys.decode(items)
+        order = sorted(range(len(items)), key=unsorted.__getitem__)  # That of the table's index.
+        names = [unsorted[place] for place in order]
         if old := list(
             database.select_in(DailyItem, ["id", "item", *_FIELDS], "item", names, **same)
         ):
             ids, old_names, *old_sums = zip(*old, strict=True)
             sums[:, np.searchsorted(items, self._keys.encode(old_names))] += old_sums
             database.delete_ids(DailyItem, ids)
-        in_order = sums[:, np.searchsorted(items, self._keys.encode(names))].tolist()
-        rows = zip(*map(repeat, same.values()), names, *in_order, strict=False)
+        rows = zip(*map(repeat, same.values()), names, *sums[:, order].tolist(), strict=False)
         database.insert(DailyItem, [*same, "item", *_FIELDS], rows)

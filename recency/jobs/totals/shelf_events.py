@@ -37,7 +37,7 @@ def on_shelves(window: Window) -> Flags:
 def shelf_events(window: Window) -> Iterator[ShelfEvents]:
     """Without the empty places of an A/B arm that has no shelf."""
     _, events, position, shelves = window
-    if shelves is None:
+    if shelves is None or not on_shelves(window).any():
         return
     impression = events.kind == Kind.IMPRESSION
     seen, clicked = impression & (shelves.length != 0), ~impression & (position > 0)
