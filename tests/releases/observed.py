@@ -1,8 +1,11 @@
 """The simulated shop, and what is observed of it: first by a release, and then by today's code."""
 
 import json
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
+from django.contrib.auth.models import User
+
+import recency
 from recency.models import AnchorList, Experiment, OrderList, Recommender
 from recency.reports.experiments import report_of
 from recency.reports.totals import totals_of
@@ -18,6 +21,11 @@ IMPORTED_ORDERS = """timestamp,visitor,item,order,quantity,price,currency
 2025-03-08T10:00:00Z,old-1,12,I-1,1,30,EUR
 2025-03-08T15:00:00Z,old-2,11,I-2,1,7.25,EUR
 """
+RETURNED_ORDERS = """timestamp,visitor,item,order,quantity,price,currency
+2025-03-09T10:00:00Z,old-3@example.com,13,I-3,3,4,EUR
+2025-03-09T11:00:00Z,old-3@example.com,13,I-3,-1,4,EUR
+"""
+MAIL = '{% load recency %}{% email_recommendations 1 site="shop.example" format="text" %}'
 PAGE = (
     "{% recommendations product %}"
     '{% recommendations product within=odd title="Later" deferred=True %}'
@@ -30,6 +38,26 @@ def stock_the_shop():
     Product.objects.bulk_create(
         Product(pk=n, name=f"Product {n}", category="abc"[n % 3]) for n in range(1, 30)
     )
+
+
+def open_accounts():
+    """Customers 1 to 3. The third is erased later."""
+    return [User.objects.create(pk=n, username=f"customer-{n}") for n in (1, 2, 3)]
+
+
+def own_orders(recommender, since):
+    """The shop's order table: two orders of each customer, and a guest's in dollars."""
+    at = datetime(2025, 3, 10, 7, tzinfo=UTC)
+    for n in range(6) if recommender == "default" else ():
+        lines = [{"product": 20 + n, "quantity": 2, "price": "3.30"}, {"product": 27, "price": 9}]
+        yield recency.Order(key=f"H-{n}", at=at, lines=lines, customer=n % 3 + 1, currency="EUR")
+    if recommender == "default":
+        yield recency.Order(key="H-6", at=at, lines=[{"product": 28, "price": 5}], currency="USD")
+
+
+def bought_by(customer):
+    shelf = recency.recommend(placement="buy-again", customer=customer, count=20)
+    return sorted(slot.key for slot in shelf.slots)
 
 
 def learned():

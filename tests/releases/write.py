@@ -9,7 +9,8 @@ import gzip
 import json
 import os
 import sys
-from datetime import date
+from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 
 os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
@@ -21,7 +22,9 @@ django.setup()
 import numpy as np  # noqa: E402
 from django.core.files.base import ContentFile  # noqa: E402
 from django.core.management import call_command  # noqa: E402
+from django.template import Context, Template  # noqa: E402
 from django.test import Client, RequestFactory, override_settings  # noqa: E402
+from django.utils import timezone  # noqa: E402
 from implicit.cpu.als import AlternatingLeastSquares  # noqa: E402
 from scipy.sparse import csr_matrix  # noqa: E402
 
@@ -46,9 +49,10 @@ def open_shop(folder):
     observed.stock_the_shop()
     row = recency.configure(exploration=0)
     log(with_orders(browsing(700, seconds_apart=60)), start=FIRST_DAY - DAY)
-    (orders := folder / "orders.csv").write_text(observed.IMPORTED_ORDERS)
-    recency.import_events(orders, kind="purchase")
-    orders.unlink()
+    for text in (observed.IMPORTED_ORDERS, observed.RETURNED_ORDERS):
+        (orders := folder / "orders.csv").write_text(text)
+        recency.import_events(orders, kind="purchase")
+        orders.unlink()
     recency.bootstrap()
     recency.run()
     recency.nightly()
@@ -96,6 +100,23 @@ def browser():
     request.COOKIES = {name: morsel.value for name, morsel in client.cookies.items()}
     recency.record_purchase(request, [{"product": 6, "price": "8"}], order="B-1", currency="EUR")
     return {"page": page, "cookies": request.COOKIES}
+
+
+def customers():
+    """One logs in and is sent a mail, one has an order refunded, and one is erased."""
+    first, second, third = observed.open_accounts()
+    client = Client(SERVER_NAME="localhost", HTTP_USER_AGENT=BROWSER)
+    client.force_login(first)
+    view = {"kind": "view", "shelf": recency.recommend(14).token}
+    client.post("/recency/beacon/", {"events": [view]}, "application/json")
+    late = recency.Order(
+        key="L-1", at=timezone.now() - timedelta(1), lines=[{"product": 15, "price": 7}]
+    )
+    recency.update_order(replace(late, customer=second, currency="EUR"))
+    recency.update_order(replace(late, key="A-1-24", lines=[]))
+    recency.forget_customer(third)
+    cookies = {name: one.value for name, one in client.cookies.items() if "recency" in name}
+    return {"cookies": cookies, "mail": Template(observed.MAIL).render(Context())}
 
 
 def storefront():
@@ -155,20 +176,23 @@ def main(folder):
             trade(day)
             if day == 2:
                 expected |= {"browser": browser(), "storefront": storefront()}
+                expected["customers"] = customers()
                 recency.forget_visitor("shopper-12")  # Their money stays in the totals.
         with clock_at(FIRST_DAY + day * DAY + HOUR):
             recency.run()
     with clock_at(FIRST_DAY + 3 * DAY + HOUR):
-        for what in ("lists", "events", "report"):
+        for what in ("lists", "events", "report", "sales"):
             (folder / f"{what}.csv").write_text(command("export", what))
         expected["figures"] = observed.figures(date(2025, 3, 12))
         expected["blend"] = {anchor: recency.get_list(anchor) for anchor in "123"}
+        expected["bought"] = {customer: observed.bought_by(customer) for customer in "123"}
         trade(3)  # No run has counted these.
         leave_work_waiting()
         call_command("dumpdata", "recency", output=str(folder / "database.json.gz"), verbosity=0)
         expected |= {"learned": observed.learned(), "plugin": plugin(folder)}
         for name in ("default", *SHARDED):
             recency.run(recommender=name)
+        expected["sales after a run"] = command("export", "sales")
         expected["learned after a run"] = observed.learned()
         expected["figures after a run"] = {
             name: observed.figures(date(2025, 3, 13), name) for name in ("default", *SHARDED)
@@ -181,5 +205,5 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    with override_settings(**observed.SETTINGS):
+    with override_settings(**observed.SETTINGS, RECENCY_ORDERS=observed.own_orders):
         main(Path(sys.argv[1]))
