@@ -4,11 +4,31 @@ A replica may lag, and jobs, the admin and the shelves' caches all read what was
 """
 
 from collections.abc import Collection
+from time import monotonic
 from typing import Any, ClassVar, Self, TypeVar
 
-from django.db import models, router
+from django.db import OperationalError, models, router
 
 M = TypeVar("M", bound=models.Model)
+
+_paused_until: dict[str, float] = {}
+
+
+class DatabaseUnavailable(OperationalError):
+    """Raised at once in the place of a query that would wait for another connect timeout."""
+
+
+def pause_database(alias: str, seconds: float) -> None:
+    """Has this process's queries of our tables fail at once, for a while."""
+    _paused_until[alias] = monotonic() + seconds
+
+
+def database_of(model: type[models.Model]) -> str:
+    """The alias that one of our models is written to and read from, unless it is paused."""
+    alias = router.db_for_write(model)
+    if alias in _paused_until and monotonic() < _paused_until[alias]:
+        raise DatabaseUnavailable(f"the database {alias!r} did not answer a moment ago.")
+    return alias
 
 
 class PrimaryQuerySet(models.QuerySet[M]):
@@ -16,7 +36,7 @@ class PrimaryQuerySet(models.QuerySet[M]):
 
     @property
     def db(self) -> str:
-        return self._db or router.db_for_write(self.model)
+        return self._db or database_of(self.model)
 
 
 class PrimaryManager(models.Manager[M]):
