@@ -1,12 +1,14 @@
 """Customers, whom the shop knows, and the visitors' ids that their logins have tied to them."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Any
 
 from django.apps import apps
-from django.contrib.auth import get_user_model
+from django.contrib.auth import SESSION_KEY, get_user_model
 from django.db.models import Model
 from django.http import HttpRequest
+from django.utils.module_loading import import_string
 
 from recency import conf
 from recency.core import clock
@@ -31,14 +33,65 @@ def customer_of(request: HttpRequest | None) -> str:
 
 
 def customer_key(customer: object) -> str:
-    """From a user or a key. None and an anonymous user give the empty string."""
-    hook = conf.hook("RECENCY_CUSTOMER")
-    if hook and apps.is_installed("django.contrib.auth") and isinstance(customer, get_user_model()):
+    """The key for a user, a row that belongs to one, or a key. Nobody's is the empty string."""
+    if not isinstance(customer, Model) or not apps.is_installed("django.contrib.auth"):
+        return _key(customer)
+    if conf.get("RECENCY_CUSTOMER") is None:
+        return _key(_user_key(customer))
+    if (hook := conf.hook("RECENCY_CUSTOMER")) and _is_user_model(customer._meta.model):
         # The hook may know a user by another key than their pk, which is then somebody else's.
         request: Any = HttpRequest()
         request.user, request.session = customer, {}
         return _key(hook(request))
     return _key(customer)
+
+
+def _is_user_model(model: Any) -> bool:
+    """Whether its rows are users, as those of a proxy or a child of the user model are."""
+    users: Any = get_user_model()._meta.concrete_model
+    return model is not None and issubclass(model, users)
+
+
+def _user_key(row: Model) -> object:
+    """The ``pk`` of the user whom a row stands for. Its own ``pk`` may well be another user's."""
+    user_pk: Any = get_user_model()._meta.pk
+    if _is_user_model(row._meta.model):
+        return getattr(row, user_pk.attname)
+    links: list[Any] = [
+        link
+        for link in row._meta.get_fields()
+        if (link.many_to_one or link.one_to_one) and _is_user_model(link.related_model)
+    ]
+    if len(links) != 1:
+        raise InvalidValue(
+            f"the customer is a {row._meta.label}, which has {len(links) or 'no'} relations to a "
+            "user: give the user, or set RECENCY_CUSTOMER if your customers are not users"
+        )
+    [link] = links
+    if link.concrete and link.target_field == user_pk:
+        return getattr(row, link.attname)
+    user = getattr(row, link.name if link.concrete else link.get_accessor_name(), None)
+    return getattr(user, user_pk.attname, None)
+
+
+def is_in_session(request: HttpRequest, customer: str) -> bool:
+    """Whether our own requests will see this customer too. They carry cookies, and no token."""
+    own: Any = copy(getattr(request, "_request", request))  # Inside the REST framework's wrapper.
+    if not hasattr(own, "session"):
+        return False
+    user = getattr(own, "user", None)
+    if getattr(user, "is_authenticated", False) and own.session.get(SESSION_KEY) != _key(user):
+        own.user = import_string("django.contrib.auth.models.AnonymousUser")()
+    return customer_of(own) == customer
+
+
+def is_impersonated(request: HttpRequest) -> bool:
+    """Whether staff are logged in as somebody else, by django-hijack or django-impersonate."""
+    user = getattr(request, "user", None)
+    if not getattr(user, "is_authenticated", False):
+        return False
+    session = getattr(request, "session", {})
+    return bool(session.get("hijack_history") or getattr(user, "is_impersonate", False))
 
 
 def _key(customer: Any) -> str:

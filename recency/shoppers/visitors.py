@@ -2,6 +2,8 @@
 
 import re
 import secrets
+from collections.abc import Callable
+from functools import partial
 from hashlib import blake2b
 from typing import Any
 
@@ -11,8 +13,16 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils.cache import patch_cache_control
 
 from recency import conf
-from recency.shoppers.customers import customer_key, customer_of, standing_id, tie, ties_of
-from recency.storage.failures import errors_logged
+from recency.shoppers.customers import (
+    customer_key,
+    customer_of,
+    is_impersonated,
+    is_in_session,
+    standing_id,
+    tie,
+    ties_of,
+)
+from recency.storage.failures import after_commit, errors_logged
 
 COOKIE = "recency_visitor"
 PROOF_COOKIE = "recency_proof"
@@ -68,11 +78,34 @@ def signed_visitor(request: HttpRequest) -> str | None:
 
 
 def identify(request: HttpRequest, response: HttpResponseBase | None) -> str:
-    """The id for this request's events; without consent, the empty string.
+    """The id for the events of one of our own requests; without consent, the empty string.
 
     A browser gets a new id if it has none, or if its own is tied to a customer who has left it. The
     id is then tied to whoever is logged in.
     """
+    return _identify(request, response, tie)
+
+
+def identify_in_shop(request: HttpRequest, response: HttpResponseBase | None) -> str:
+    """``identify``, for a view of the shop's, which may have a transaction and its own login.
+
+    A login that is in no session, such as a token, ties nothing. Our next request would not see it,
+    and would take that for a logout.
+    """
+    customer = customer_of(request) if consents(request) else ""
+    if customer and is_impersonated(request):
+        return standing_id(customer)
+    if customer and not signed_visitor(request):
+        visitor = proven_id(request) or ""
+        owner = ties_in(request, visitor, customer).get(visitor)
+        if owner != customer and not is_in_session(request, customer):
+            return visitor if visitor and owner is None else standing_id(customer)
+    return _identify(request, response, _tie_after_commit)
+
+
+def _identify(
+    request: HttpRequest, response: HttpResponseBase | None, tie: Callable[[dict[str, str]], None]
+) -> str:
     if not consents(request):
         if response is not None and request.COOKIES.keys() & {COOKIE, PROOF_COOKIE}:
             _delete_cookies(response)
@@ -106,10 +139,21 @@ def tie_at_login(request: HttpRequest | None, user: Any, **kwargs: object) -> No
     """So that a guest's history follows them even if no page of ours comes after the login."""
     if request is None or COOKIE not in request.COOKIES or conf.get("RECENCY_CUSTOMER") is False:
         return
+    if "hijack" in getattr(request.resolver_match, "app_names", ()):
+        return  # django-hijack marks the session only after this signal.
     with errors_logged("tie a visitor to a customer"):
-        if (visitor := proven_id(request)) and consents(request):
-            tie({visitor: customer_of(request) if hasattr(request, "user") else customer_key(user)})
+        if not ((visitor := proven_id(request)) and consents(request)):
+            return
+        has_user = hasattr(request, "user")
+        customer = customer_of(request) if has_user else customer_key(user)
+        if not has_user or is_in_session(request, customer):
+            _tie_after_commit({visitor: customer})
             request.META.pop(_TIES, None)
+
+
+def _tie_after_commit(customers: dict[str, str]) -> None:
+    """Inside the shop's transaction, the row would hold up the browser's other requests."""
+    after_commit("tie a visitor to a customer", partial(tie, customers))
 
 
 def may_use(request: HttpRequest | None, visitor: str, customer: str) -> bool:
@@ -136,7 +180,7 @@ def _set_cookies(request: HttpRequest, response: HttpResponseBase, secret: str) 
             value,
             max_age=_COOKIE_SECONDS,
             domain=settings.SESSION_COOKIE_DOMAIN,
-            secure=request.is_secure(),
+            secure=request.is_secure() or settings.SESSION_COOKIE_SECURE,
             httponly=True,
             samesite="Lax",
         )

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from django.http import HttpRequest
 
 from recency import conf
+from recency.shoppers.customers import is_impersonated
 from recency.shoppers.visitors import visitor_id
 from recency.tracking.mail import is_mail_link
 
@@ -82,7 +83,7 @@ def is_shopper(request: HttpRequest) -> bool:
         return False
     if _is_crawler(headers.get("HTTP_USER_AGENT", "")[:300]):
         return False
-    return not is_staff(request)
+    return not (is_staff(request) or is_impersonated(request))
 
 
 def is_staff(request: HttpRequest) -> bool:
