@@ -52,6 +52,9 @@ class Event(RecencyModel):
     teaches = models.BooleanField(
         default=True, db_default=True, help_text="Off for an event that was over a guard's limit."
     )
+    import_id = models.BigIntegerField(
+        null=True, help_text="The import that added it. An order's purchases go by their order."
+    )
 
     class Meta:
         indexes = [

@@ -1,16 +1,138 @@
-"""What imports keep for themselves."""
+"""Imports, and what each of their files has given. With that, any import can be undone."""
+
+from collections.abc import Collection
+from typing import Any, ClassVar
 
 from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
 
-from recency.models.base import RecencyModel
+from recency.models.base import PrimaryManager, RecencyModel
 from recency.models.fields import KeyField
+
+_TIME = "Microseconds since 1970, in UTC."
+
+
+class Import(RecencyModel):
+    """One call of ``import_events``."""
+
+    class Status(models.TextChoices):
+        IMPORTING = "importing", _("Not finished")
+        IMPORTED = "imported", _("Imported")
+        UNDOING = "undoing", _("Partly undone")
+        UNDONE = "undone", _("Undone")
+        REPLACED = "replaced", _("Replaced")
+
+    # No constraint, which would stop an earlier release's deletions.
+    recommender = models.ForeignKey(
+        "recency.Recommender", models.CASCADE, related_name="+", db_constraint=False
+    )
+    name = models.CharField(max_length=255, help_text="Those of its files.")
+    status = models.CharField(max_length=10, choices=Status, default=Status.IMPORTING)
+    replaced_by = models.BigIntegerField(null=True, help_text="The import that read them again.")
+    started_at = models.DateTimeField(default=timezone.now)
+    log_top = models.BigIntegerField(help_text="The events that it added have higher ids.")
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class ImportedFile(RecencyModel):
+    """A file of an import. The row goes when all that the file gave has been taken out again."""
+
+    part_of = models.ForeignKey(Import, models.CASCADE, related_name="files")
+    digest = models.CharField(max_length=64, help_text="A hash of its bytes.")
+    events = models.BigIntegerField(help_text="How many it has, new or not.")
+    first_at = models.BigIntegerField(null=True, help_text=_TIME)
+    last_at = models.BigIntegerField(null=True, help_text=_TIME)
+    own_days = models.JSONField(
+        default=list, help_text="Days since 1970 for which the log has nothing but imports."
+    )
+    leaving = models.BooleanField(default=False, help_text="It is being undone or replaced.")
+    must_unlearn = models.BooleanField(
+        default=False, help_text="Some of what it gave is gone, and the lists may still hold that."
+    )
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.digest
+
+
+class HeldEvents(RecencyModel):
+    """Imported events that a file has. Files may overlap, and an event stays while one holds it."""
+
+    file = models.ForeignKey(ImportedFile, models.CASCADE, related_name="+")
+    first_id = models.BigIntegerField()
+    last_id = models.BigIntegerField()
+    ids = models.BinaryField(help_text="The steps from each to the next, compressed.")
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Events {self.first_id} to {self.last_id}"
+
+
+class ImportedOrderManager(PrimaryManager["ImportedOrder"]):
+    def of(self, visitors: Collection[str], customer: str) -> "models.QuerySet[ImportedOrder]":
+        """The rows that name one of these visitors, or this customer."""
+        theirs = models.Q(visitor__in=[visitor for visitor in visitors if visitor])
+        return self.filter(theirs | models.Q(customer=customer) if customer else theirs)
+
+    def forget(self, visitors: Collection[str], customer: str) -> None:
+        """Takes these buyers off every row."""
+        self.of(visitors, customer).update(visitor="", customer="")
+
+    def take_buyers_off(self, orders: "models.QuerySet[Any]") -> None:
+        """Takes the buyers off the rows of these orders of the ledger."""
+        owners = orders.values_list("recommender_id", flat=True).order_by().distinct()
+        for owner in list(owners):
+            digests = orders.filter(recommender=owner).values("digest")
+            self.filter(recommender=owner, digest__in=digests).update(visitor="", customer="")
+
+
+class ImportedOrder(RecencyModel):
+    """What one file says of one order. The ledger's order is made from all such rows, in turn.
+
+    A row with no file holds the order as it would stand without any of them.
+    """
+
+    # No constraints, which are slow to check in bulk.
+    recommender = models.ForeignKey(
+        "recency.Recommender", models.CASCADE, related_name="+", db_index=False, db_constraint=False
+    )
+    file = models.ForeignKey(
+        ImportedFile, models.DO_NOTHING, null=True, related_name="+", db_constraint=False
+    )
+    number = KeyField(max_length=33, help_text="A hash of the order's key, which others may share.")
+    digest = KeyField(max_length=33, help_text="That of the order in the ledger.")
+    at = models.BigIntegerField(help_text=_TIME)
+    visitor = KeyField(blank=True)
+    customer = KeyField(blank=True)
+    content = models.TextField(help_text="Its lines and returns, as JSON.")
+
+    objects: ClassVar[ImportedOrderManager] = ImportedOrderManager()
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["number"], name="recency_imported_number"),
+            models.Index(fields=["digest"], name="recency_imported_digest"),
+            models.Index(fields=["visitor"], name="recency_imported_visitor"),
+            models.Index(fields=["customer"], name="recency_imported_customer"),
+        ]
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.digest
 
 
 class ImportLock(RecencyModel):
-    """Two imports at once would miss each other's events, so each first writes to this row.
-
-    Nothing else touches it. The recommender's own row would keep runs and the admin waiting.
-    """
+    """Version 3's imports took turns by this row. The table stays for its processes."""
 
     recommender = models.OneToOneField(
         "recency.Recommender", models.CASCADE, primary_key=True, related_name="+"
@@ -25,7 +147,7 @@ class ImportLock(RecencyModel):
 
 
 class ImportedReturn(RecencyModel):
-    """Kept so that it comes off its order once, whichever of their files is imported first."""
+    """A return that version 3 imported, which must come off its order once. None is added now."""
 
     recommender = models.ForeignKey(
         "recency.Recommender", models.CASCADE, related_name="+", db_index=False, db_constraint=False

@@ -22,6 +22,7 @@ class Job(RecencyModel):
         PACE = "pace", _("See what faster runs would gain")
         CHECK = "check", _("Read an uploaded file")
         IMPORT = "import", _("Import an uploaded file")
+        UNDO = "undo", _("Undo an import")
 
     class Status(models.TextChoices):
         WAITING = "waiting"
@@ -33,6 +34,7 @@ class Job(RecencyModel):
     kind = models.CharField(max_length=10, choices=Kind)
     tuning = models.JSONField(default=dict, help_text="The setting to try.")
     upload = models.ForeignKey("recency.Upload", models.CASCADE, null=True, related_name="jobs")
+    undoes = models.ForeignKey("recency.Import", models.CASCADE, null=True, related_name="jobs")
     status = models.CharField(max_length=10, choices=Status, default=Status.WAITING)
     progress = models.FloatField(default=0)
     result = models.JSONField(default=dict)

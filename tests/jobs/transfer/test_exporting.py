@@ -15,6 +15,7 @@ from tests.making import START, command, log
 pytestmark = pytest.mark.django_db
 
 FIELDS = [field.attname for field in Event._meta.concrete_fields][2:]
+FIELDS.remove("import_id")
 EVENTS = [
     {"kind": 5, "anchor": "A", "shown": ["B", "=é", 'a,"b"'], "experiment_id": 1, "arm": 1},
     {"kind": 5, "shown": [], "placement": "-home", "experiment_id": 1, "arm": 0},
