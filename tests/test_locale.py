@@ -27,6 +27,7 @@ def test_every_title_is_translated_and_compiled(file):
     written = translations(file.read_text(encoding="utf-8"))
     with translation.override(None):
         assert {str(kind.title) for kind in KINDS.values()} <= written.keys()
+    assert "%(price)s" in written["from %(price)s"]
     with file.with_suffix(".mo").open("rb") as binary:
         compiled = GNUTranslations(binary)
     assert {source: compiled.gettext(source) for source in written} == written

@@ -11,11 +11,21 @@ from typing import Any
 from django.apps import apps
 from django.db.models import CharField, DecimalField, Model, Q
 from django.db.models.signals import post_save
+from django.utils.functional import Promise
+from django.utils.translation import get_language
 
 from recency import conf
 from recency.catalogue.descriptions import describable, describe, guessed_labels, hook_parts
-from recency.catalogue.guessing import LISTS, guesses, label_sources, price_fields, relations
+from recency.catalogue.guessing import (
+    LISTS,
+    guesses,
+    label_sources,
+    price_fields,
+    relations,
+    variant_prices,
+)
 from recency.catalogue.labels import SEPARATOR, Label, Tree, label_of, row_key
+from recency.catalogue.languages import in_all_languages, translation_relations
 from recency.catalogue.products import Products, all_products
 from recency.models.rules import split_reference
 
@@ -63,22 +73,38 @@ class Assortment:
         return key in self.lineage(label) if key else name.casefold() in self._names(label)
 
     def _names(self, label: Label) -> set[str]:
-        """All that a label or its ancestors may be called."""
+        """All that a label or its ancestors may be called, in any of the shop's languages."""
         if label.row is None:
-            return set(self.lineage(label))
-        tree, names, rows = self._tree(label.row._meta.model), [str(label)], [label.row]
-        if not tree.is_flat:
+            return {*self.lineage(label), *self._translated_choices.get(label.key, ())}
+        model = label.row._meta.model
+        tree, names, rows = self._tree(model), [str(label)], [label.row]
+        if not tree.is_flat or translation_relations(model):
             known = [tree.labels[key] for key in tree.lineage(label.key) if key in tree.labels]
-            names += [*known, *(tree.path(one.key) for one in known)]
+            for one in known:
+                names += [one, tree.path(one.key), *tree.translations(one.key)]
             rows = [one.row for one in known if one.row is not None]
-        names += [str(row) for row in rows if not getattr(row, "name", None)]
+        if not translation_relations(model):
+            names += [str(row) for row in rows if not getattr(row, "name", None)]
         return {name.casefold() for name in names}
 
+    @cached_property
+    def _translated_choices(self) -> dict[str, set[str]]:
+        """For each wording of a choice that gettext translates, all its wordings."""
+        found: dict[str, set[str]] = {}
+        for field in filter(None, [*_source_fields("categories"), *_source_fields("tags")]):
+            for _, shown in getattr(field, "flatchoices", ()):
+                if isinstance(shown, Promise):
+                    wordings = {text.casefold() for text in in_all_languages(shown)}
+                    found |= dict.fromkeys(wordings, wordings)
+        return found
+
     def _tree(self, model: Any) -> Tree:
-        if (concrete := model._meta.concrete_model) not in self._trees:
+        """A tree holds its names in the language in which it was read."""
+        concrete, language = model._meta.concrete_model, get_language()
+        if (concrete, language) not in self._trees:
             post_save.connect(_count_save, sender=model)
-            self._trees[concrete] = Tree(concrete)
-        return self._trees[concrete]
+            self._trees[concrete, language] = Tree(concrete)
+        return self._trees[concrete, language]
 
     # Choosing products in the database.
 
@@ -94,9 +120,21 @@ class Assortment:
         plain = any(f.name == name and isinstance(f, DecimalField) for f in model._meta.fields)
         if not plain or name.endswith(("cents", "pence")) or price_fields(model, name).reduced:
             return None
+        if self._variants_give_prices:
+            return None
         limits = {f"{name}__gte": least or 0, f"{name}__lte": greatest}
         given = {lookup: limit for lookup, limit in limits.items() if limit is not None}
         return None if "price" in self._hook_parts else Q(**given)
+
+    @cached_property
+    def _variants_give_prices(self) -> bool:
+        """Whether some product has no price of its own, and has variants."""
+        model: Any = conf.product_model()
+        unpriced = all_products().exclude(**{f"{guesses(model)['price']}__gt": 0})
+        for relation, _ in variant_prices(model):
+            if unpriced.filter(**{f"{relation.name}__isnull": False}).exists():
+                return True
+        return False
 
     def beside(self, product: Model) -> Q | None:
         """The products in one of its categories or below. None if no field gives it one."""

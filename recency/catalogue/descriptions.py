@@ -1,23 +1,24 @@
 """One description of a product, for cards, the admin, the JSON, rules and reports."""
 
 import logging
-import re
 from collections.abc import Callable, Collection, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
+from inspect import signature
 from typing import Any
 
 from django.db import DatabaseError
 from django.db.models import Manager, Model, prefetch_related_objects
+from django.http import HttpRequest
 from django.utils.functional import Promise
 
 from recency import conf
-from recency.catalogue.guessing import LISTS, guesses, label_sources, price_fields
+from recency.catalogue.guessing import LISTS, guesses, label_sources, relations, variant_prices
 from recency.catalogue.labels import Label, label_of
+from recency.catalogue.languages import translation_relations
+from recency.catalogue.prices import LowestPrice, Price, own_price, product_price
 from recency.catalogue.products import Products
-from recency.core.money import from_units, to_units
 
 __all__ = ["PARTS", "Description", "describable", "describe", "guessed_price", "guesses"]
 
@@ -46,13 +47,21 @@ class Description:
     tags: tuple[Label, ...] = ()
     text: str = ""
 
+    @property
+    def price_varies(self) -> bool:
+        """Whether the price is only the lowest of its variants'."""
+        return isinstance(self.price, LowestPrice)
 
-def describe(product: Model, parts: Collection[str] = PARTS) -> Description:
-    """Makes no query for a product that came from ``describable`` with the same ``parts``.
 
-    A part that cannot be read, such as a price of "on request", is left empty.
+def describe(
+    product: Model, parts: Collection[str] = PARTS, request: HttpRequest | None = None
+) -> Description:
+    """Describes a product, with no query if it came from ``describable`` with the same ``parts``.
+
+    A part that cannot be read, such as a price of "on request", is left empty. The ``request`` is
+    for a hook that takes one.
     """
-    given = hook_parts(product)
+    given = hook_parts(product, request)
     values: dict[str, Any] = {}
     for part in parts:
         try:
@@ -69,10 +78,10 @@ def describe(product: Model, parts: Collection[str] = PARTS) -> Description:
 def guessed_price(variant: Model) -> tuple[Decimal | None, str]:
     """The price and the currency of a variant in a model of its own, which no hook describes."""
     try:
-        found = _guessed_prices(variant, guesses(variant._meta.model)["price"])
-        return found["price"], found["currency"]
-    except (KeyError, ValueError):
-        return None, ""
+        price = own_price(variant)
+    except ValueError:
+        price = None
+    return (price.amount, price.currency) if price else (None, "")
 
 
 def guessed_labels(product: Model, part: str) -> tuple[Label, ...]:
@@ -118,6 +127,10 @@ def _relations(model: Any, parts: Collection[str]) -> tuple[tuple[str, ...], tup
     paths = [path for part, path in guesses(model).items() if part in parts]
     for part in ("categories", "tags"):
         paths += label_sources(model, part) if part in parts else ()
+    if "price" in parts:
+        paths += [relation.get_accessor_name() for relation, _ in variant_prices(model)]
+    if "name" in parts or "text" in parts:
+        paths += translation_relations(model)
     return _joined_and_fetched(model, tuple(paths))
 
 
@@ -127,14 +140,21 @@ def _joined_and_fetched(model: Any, paths: tuple[str, ...]) -> tuple[Any, Any]:
     several = {field.name for field in model._meta.many_to_many}
     several |= {relation.get_accessor_name() for relation in model._meta.related_objects}
     names = dict.fromkeys(path.partition("__")[0] for path in paths)
-    return tuple(n for n in names if n in single), tuple(n for n in names if n in several)
+    fetched = [name for name in names if name in several]
+    for name, field in relations(model).items():
+        if name in paths:  # Its rows are labels, whose names may be translated.
+            fetched += [f"{name}__{one}" for one in translation_relations(field.related_model)]
+    return tuple(name for name in names if name in single), tuple(fetched)
 
 
-def hook_parts(product: Model) -> Mapping[str, Any]:
+def hook_parts(product: Model, request: HttpRequest | None = None) -> Mapping[str, Any]:
     """What the shop's hook says of it."""
-    hook = conf.hook("RECENCY_DESCRIBE_PRODUCT")
+    if not (hook := conf.hook("RECENCY_DESCRIBE_PRODUCT")):
+        return {}
     try:
-        return dict(hook(product)) if hook else {}
+        if request is not None and "request" in signature(hook).parameters:
+            return dict(hook(product, request=request))
+        return dict(hook(product))
     except DatabaseError:
         raise
     except Exception:
@@ -145,7 +165,7 @@ def hook_parts(product: Model) -> Mapping[str, Any]:
 def _read(product: Model, part: str, given: Mapping[str, Any]) -> dict[str, Any]:
     path = guesses(product._meta.model).get(part)
     if part == "price":
-        return _prices(product, path, given)
+        return _prices(product, given)
     if part == "categories" and given.keys() & {"category", "categories"}:
         return {part: _labels([given.get("category"), *_several(given.get("categories"))])}
     if part in ("categories", "tags"):
@@ -193,60 +213,16 @@ def _labels(values: object) -> tuple[Label, ...]:
     return tuple({label.key: label for label in labels if label}.values())
 
 
-def _prices(product: Model, path: str | None, given: Mapping[str, Any]) -> dict[str, Any]:
+def _prices(product: Model, given: Mapping[str, Any]) -> dict[str, Any]:
     """An old price is not guessed for a price from the hook, which may differ from it by tax."""
-    if "price" in given:
-        found = _money(given["price"])
-    else:
-        found = _guessed_prices(product, path) if path else {}
-    if found and "was_price" in given:
-        found["was_price"] = _if_higher(given["was_price"], found)
-    return found
-
-
-def _guessed_prices(row: Model, path: str) -> dict[str, Any]:
-    """Of several variants, those of the cheapest."""
-    name, _, inner = path.partition("__")
-    if inner:
-        variants = filter(None, _several(getattr(row, name)))
-        priced = filter(None, (_guessed_prices(variant, inner) for variant in variants))
-        return min(priced, key=lambda prices: prices["price"], default={})
-    if not (found := _money(_amount(row, name))):
+    price = Price.of(given["price"]) if "price" in given else product_price(product)
+    if price is None:
         return {}
-    fields = price_fields(row._meta.model, name)
-    if not found["currency"] and fields.currency:
-        code = str(getattr(row, fields.currency) or "").upper()
-        found["currency"] = code if re.fullmatch("[A-Z]{3}", code) else ""
-    if fields.reduced and (not fields.on_sale or getattr(row, fields.on_sale)):
-        with suppress(ValueError):
-            reduced = _money(_amount(row, fields.reduced)).get("price")
-            if reduced and reduced < found["price"]:
-                found |= {"price": reduced, "was_price": found["price"]}
-    if fields.old and "was_price" not in found:
-        found["was_price"] = _if_higher(_amount(row, fields.old), found)
-    return found
-
-
-def _amount(row: Model, name: str) -> Any:
-    value = _attribute(row, name)
-    in_cents = value is not None and name.endswith(("cents", "pence"))
-    return Decimal(value).scaleb(-2) if in_cents else value
-
-
-def _money(value: Any) -> dict[str, Any]:
-    if value is None:
-        return {}
-    return {"price": from_units(to_units(value)), "currency": str(getattr(value, "currency", ""))}
-
-
-def _if_higher(value: Any, now: Mapping[str, Any]) -> Decimal | None:
-    """An old price that is none, is no higher, or is in another currency, is no reduction."""
-    with suppress(ValueError, KeyError):
-        old = _money(value)
-        comparable = len({old["currency"], now["currency"]} - {""}) < 2
-        if comparable and old["price"] > now["price"]:
-            return Decimal(old["price"])
-    return None
+    if "was_price" in given:
+        price = price.reduced_from(given["was_price"])
+    if given.get("price_varies"):
+        price = price.as_lowest()
+    return {"price": price.amount, "was_price": price.was, "currency": price.currency}
 
 
 def _picture(value: Any) -> str:

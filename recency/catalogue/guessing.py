@@ -5,10 +5,10 @@ from functools import cache
 from inspect import isfunction, signature
 from typing import Any, NamedTuple
 
-from django.db.models import DateField, ImageField, Model
+from django.db.models import BooleanField, DateField, DecimalField, ImageField, IntegerField, Model
 
 from recency import conf
-from recency.catalogue.variants import variant_relations
+from recency.catalogue.variants import parent_link, variant_relations
 
 # fmt: off
 _USUAL_NAMES = {
@@ -36,7 +36,23 @@ _OLD_PRICES = (
     "price_before_discount", "regular_price",
 )
 _REDUCED_PRICES = ("sale_price", "discount_price", "discounted_price", "special_price")
+_STOCK_COUNTS = (
+    "stock", "stock_quantity", "stock_qty", "stock_count", "stock_level", "num_in_stock",
+    "quantity_in_stock", "in_stock", "inventory", "inventory_quantity", "quantity", "qty",
+)
 # fmt: on
+
+# Each flag, which may also begin with "is_", has the value that it must have.
+ACTIVE_FLAGS = {
+    **dict.fromkeys(("active", "available", "enabled", "published", "public", "visible"), True),
+    **dict.fromkeys(("live", "listed", "for_sale"), True),
+    **dict.fromkeys(("archived", "deleted", "discontinued", "draft", "hidden"), False),
+}
+_IN_STOCK_FLAGS = {"in_stock": True, "sold_out": False, "out_of_stock": False}
+_STOCK_COUNTS_FLAGS = {
+    **dict.fromkeys(("track_inventory", "track_stock", "manage_stock"), True),
+    **dict.fromkeys(("allow_backorder", "allow_backorders", "backorder", "preorder"), False),
+}
 _SALE_FLAGS = ("on_sale", "is_on_sale", "is_sale")
 _PICTURE_WORDS = ("image", "picture", "photo", "media", "gallery")
 
@@ -52,6 +68,17 @@ class PriceFields(NamedTuple):
     on_sale: str
     """The flag that says whether the reduced price holds."""
     currency: str
+
+
+class SaleFields(NamedTuple):
+    """What says whether a variant can be bought. Each flag has the value that it must have."""
+
+    active: dict[str, bool]
+    in_stock: dict[str, bool]
+    stock: str
+    """The field that holds the number in stock, or empty."""
+    stock_counts: dict[str, bool]
+    """The flags under which a stock of 0 means sold out."""
 
 
 @cache
@@ -128,6 +155,36 @@ def price_fields(model: Any, price: str) -> PriceFields:
         on_sale=first(_SALE_FLAGS),
         currency=first((f"{price}_currency", "currency", "currency_code")),
     )
+
+
+@cache
+def sale_fields(model: Any) -> SaleFields:
+    fields = model._meta.concrete_fields
+    booleans = {f.name.removeprefix("is_"): f.name for f in fields if isinstance(f, BooleanField)}
+    numbers = {f.name for f in fields if isinstance(f, IntegerField | DecimalField)}
+
+    def among(flags: dict[str, bool]) -> dict[str, bool]:
+        return {booleans[flag]: wanted for flag, wanted in flags.items() if flag in booleans}
+
+    return SaleFields(
+        active=among(ACTIVE_FLAGS),
+        in_stock=among(_IN_STOCK_FLAGS),
+        stock=next((name for name in _STOCK_COUNTS if name in numbers), ""),
+        stock_counts=among(_STOCK_COUNTS_FLAGS),
+    )
+
+
+def variant_prices(model: Any) -> list[tuple[Any, str]]:
+    """Returns each relation to its variants, with their field that holds a price."""
+    return _variant_prices(model, parent_link(model))
+
+
+@cache
+def _variant_prices(model: Any, link: Any) -> list[tuple[Any, str]]:
+    related = variant_relations(model)
+    if link and link.many_to_one and not link.remote_field.hidden:
+        related.append(link.remote_field)
+    return [(one, name) for one in related if (name := _field_of(one.related_model, "price"))]
 
 
 def _candidates(model: Any, part: str) -> Iterator[str]:

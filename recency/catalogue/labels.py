@@ -6,6 +6,7 @@ from typing import Any
 
 from django.db.models import Model
 
+from recency.catalogue.languages import translated_names, translation_relations
 from recency.models.rules import reference_to
 
 SEPARATOR = " > "
@@ -27,7 +28,10 @@ class Label(str):
 def label_of(value: object) -> Label:
     # The str() of a category in a tree often names its parents, at a query for each.
     title = getattr(value, "title", None) if isinstance(value, Model) else None
-    label = Label(str(getattr(value, "name", None) or title or value).strip())
+    name = getattr(value, "name", None) or title
+    if not name and isinstance(value, Model):  # It may have none in the active language.
+        name = next(iter(translated_names(value).values()), None)
+    label = Label(str(name or value).strip())
     if isinstance(value, Model) and value.pk is not None:
         label.key, label.row = row_key(value._meta.model, value.pk), value
     else:
@@ -60,9 +64,20 @@ class Tree:
         """Such as "Books > Fiction"."""
         return SEPARATOR.join(self.labels.get(one, "") for one in reversed(self.lineage(key)))
 
+    def translations(self, key: str) -> set[str]:
+        """Returns its name and its path in each language that it is translated into."""
+        steps = [self.labels[one] for one in reversed(self.lineage(key)) if one in self.labels]
+        names = [translated_names(step.row) if step.row else {} for step in steps]
+        found = set()
+        for language, name in names[-1].items():
+            path = [own.get(language, step) for own, step in zip(names, steps, strict=True)]
+            found |= {name, SEPARATOR.join(path)}
+        return found
+
     @cached_property
     def labels(self) -> dict[str, Label]:
-        rows = list(self.model._base_manager.order_by())
+        table = self.model._base_manager.order_by()
+        rows = list(table.prefetch_related(*translation_relations(self.model)))
         if link := _parent_link(self.model):  # So that a str() that names them makes no query.
             by_target = {getattr(row, link.target_field.attname): row for row in rows}
             for row in rows:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from django.core.exceptions import ValidationError
-from django.db.models import AutoField, Field, IntegerField, Model, Q, QuerySet
+from django.db.models import AutoField, F, Field, IntegerField, Model, Q, QuerySet
 from django.http import HttpRequest
 
 from recency import conf
@@ -106,8 +106,20 @@ def all_products() -> Products:
 
 
 def visible_products(request: HttpRequest | None) -> Products:
+    """Returns the products that may show, as far as the database can tell."""
     visible = conf.hook("RECENCY_VISIBLE_PRODUCTS")
-    return visible(request) if visible else all_products()
+    products = visible(request) if visible else all_products()
+    if link := variants.parent_link(conf.product_model()):
+        # Some shops make a product its own parent.
+        own_parent = Q(**{link.name: F(link.target_field.name)})
+        return products.filter(Q(**{link.name: None}) | own_parent)
+    return products
+
+
+def may_show(product: Model, request: HttpRequest | None) -> bool:
+    """Judges one of the ``visible_products`` by what only Python can tell."""
+    confirms = getattr(conf.hook("RECENCY_VISIBLE_PRODUCTS"), "confirms", None)
+    return not variants.is_variant(product) and (not confirms or confirms(product, request))
 
 
 def by_key(products: Products, keys: Iterable[str]) -> dict[str, Model]:

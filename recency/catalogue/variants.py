@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -65,6 +66,30 @@ def parent_links(product_model: Any) -> tuple[Any, ...]:
     """The foreign keys from one product to another, which the parent hook is likely to follow."""
     fields = product_model._meta.concrete_fields
     return tuple(f for f in fields if f.is_relation and is_product(product_model, f.related_model))
+
+
+def parent_link(product_model: Any) -> Any:
+    """Returns the foreign key that ``RECENCY_PARENT_PRODUCT`` follows, if it simply follows one."""
+    parent_of = conf.hook("RECENCY_PARENT_PRODUCT")
+    return parent_of and _link_followed_by(parent_of, product_model)
+
+
+@cache
+def _link_followed_by(parent_of: Any, product_model: Any) -> Any:
+    """Tries the hook on an unsaved variant for each link."""
+    for link in parent_links(product_model):
+        with suppress(Exception):
+            parent, variant = product_model(), product_model(**{link.attname: 1})
+            link.set_cached_value(variant, parent)
+            if parent_of(variant) is parent:
+                return link
+    return None
+
+
+def is_variant(product: Model) -> bool:
+    """Whether this row of the product model counts as another."""
+    parent_of = conf.hook("RECENCY_PARENT_PRODUCT")
+    return parent_of is not None and (parent_of(product) or product).pk != product.pk
 
 
 def products_of(objects: Sequence[Model]) -> list[Model | None]:

@@ -2,6 +2,7 @@ from uuid import uuid4
 
 from django.contrib.contenttypes.fields import GenericForeignKey
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 
 
 class Product(models.Model):
@@ -89,6 +90,8 @@ class GarmentVariant(models.Model):
     price = models.DecimalField(max_digits=8, decimal_places=2, null=True)
     compare_at_price = models.DecimalField(max_digits=8, decimal_places=2, null=True)
     quantity = models.IntegerField(default=40, help_text="In stock.")
+    is_active = models.BooleanField(default=True)
+    track_inventory = models.BooleanField(default=True)
 
     def __str__(self):
         return self.sku
@@ -107,3 +110,30 @@ class GarmentLine(models.Model):
 
     def __str__(self):
         return f"{self.quantity} of {self.variant}"
+
+
+# A third shop, whose products have a price of their own, and variants of both kinds.
+
+
+class Tea(models.Model):
+    name = models.CharField(max_length=50)
+    price = models.DecimalField(max_digits=8, decimal_places=2, null=True)
+    parent = models.ForeignKey("self", models.CASCADE, null=True)
+    # Django's own catalogues translate these two words.
+    category = models.CharField(max_length=1, choices={"y": _("Yes"), "n": _("No")}, default="n")
+
+    def __str__(self):
+        return self.name
+
+    def get_absolute_url(self):
+        return f"/teas/{self.pk}/"
+
+
+class TeaVariant(models.Model):
+    tea = models.ForeignKey(Tea, models.CASCADE)
+    price = models.DecimalField(max_digits=8, decimal_places=2, null=True)
+    currency = models.CharField(max_length=3, blank=True)
+    sold_out = models.BooleanField(default=False)
+
+    def __str__(self):
+        return f"{self.tea} at {self.price}"
