@@ -7,13 +7,14 @@ from functools import lru_cache, partial
 from itertools import chain, islice
 from typing import Any, TypeVar
 
-from django.db import connections, router, transaction
+from django.db import connections, transaction
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import Expression, Model, QuerySet, TextField, Value
 from django.db.models.expressions import RawSQL
 from django.utils.module_loading import import_string
 
 from recency.models import Event
+from recency.models.base import database_of
 
 Row = tuple[Any, ...]
 T = TypeVar("T")
@@ -27,7 +28,7 @@ _BYTES_DUMPER = "psycopg.types.string.BytesBinaryDumper"
 
 def alias() -> str:
     """Jobs also read from the database that is written to: a replica may lag."""
-    return router.db_for_write(Event)
+    return database_of(Event)
 
 
 def connection() -> BaseDatabaseWrapper:

@@ -23,7 +23,7 @@ from recency.orders.reading import fetch_products, given_lines, order_key, price
 from recency.orders.upgrade import without_counted_lines
 from recency.serving.snapshots import snapshot_of
 from recency.shoppers.customers import customer_key, customer_of
-from recency.shoppers.visitors import COOKIE, identify
+from recency.shoppers.visitors import COOKIE, identify_in_shop
 from recency.storage.events import EventRow
 from recency.storage.failures import errors_logged
 from recency.tracking.clients import client_of, is_shopper, is_staff
@@ -115,7 +115,7 @@ def _is_in_event_loop() -> bool:
 def _browsing(
     kind: Kind, request: HttpRequest, products: object, response: HttpResponseBase | None, name: str
 ) -> _Write | None:
-    if not (is_shopper(request) and (visitor := identify(request, response))):
+    if not (is_shopper(request) and (visitor := identify_in_shop(request, response))):
         return None
     items = [key for key in dict.fromkeys(canonical_keys(listed(products))) if key]
     has_cookie = response is not None or request.COOKIES.get(COOKIE) == visitor
@@ -145,7 +145,7 @@ def _buying(
         return None
     visitor, buyer, key = "", customer_key(customer), order_key(order)
     if request is not None:
-        visitor = identify(request, response)
+        visitor = identify_in_shop(request, response)
         buyer = visitor and (buyer or customer_of(request))
     fetch_products(rows := rows_of(products))
     given = given_lines(rows, currency, partial(logger.error, "A purchase lost its money: %s."))
