@@ -49,9 +49,18 @@ class Source(models.IntegerChoices):
     """``RECENCY_ORDERS`` or ``update_order``."""
 
 
+KEYLESS = models.Q(named=False, source__lte=Source.RECORDED)
+"""The purchases that tracking saw, and that name no order."""
+
+
 class LedgerOrder(_OfRecommender):
     digest = KeyField(max_length=33, help_text="A hash of the order's key.")
     named = models.BooleanField(help_text="Whether that key is the shop's own.")
+    hook_key = KeyField(
+        blank=True,
+        db_default="",
+        help_text="The key, once the hook has given it. The digest, once its buyer is taken off.",
+    )
     at = models.BigIntegerField(help_text=_TIME)
     source = models.SmallIntegerField(choices=Source)
     stated_at = models.BigIntegerField(help_text="When that source last changed it.")
@@ -60,6 +69,9 @@ class LedgerOrder(_OfRecommender):
     visitor = KeyField(blank=True)
     imported_visitor = KeyField(blank=True, help_text="What a file calls the buyer.")
     customer = KeyField(blank=True)
+    customer_by_shop = models.BooleanField(
+        db_default=False, help_text="The shop has named a customer, so it alone may name another."
+    )
     erased = models.BooleanField(help_text="Its buyer was taken off, and stays off.")
 
     bought = models.BinaryField(help_text="Its products' keys, each once, joined by NUL.")
@@ -119,11 +131,21 @@ class Ledger(RecencyModel):
     )
     hook = models.TextField(blank=True, help_text="The function whose orders were all read.")
     read_at = models.BigIntegerField(null=True, help_text="When its last whole reading began.")
-    failure = models.TextField(blank=True, help_text="Why the last reading failed.")
+    failure = models.TextField(blank=True, help_text="Why a reading failed.")
+    failed_since = models.BigIntegerField(
+        null=True, help_text="From when that reading asked for orders; 0 if it asked for all."
+    )
+    missing = models.JSONField(null=True, help_text="Ids of orders that the hook gives no more.")
     flaw = models.TextField(blank=True, help_text="What could not be read in its orders.")
     cursor = models.JSONField(default=dict, help_text="The events that it has looked through.")
     settled_at = models.BigIntegerField(default=0, help_text="Credit knows the logins before this.")
     currency = KeyField(max_length=3, blank=True, help_text="That of the reports' main figures.")
+    is_only_currency = models.BooleanField(
+        db_default=False, help_text="No order has named another, or has had a rate."
+    )
+    summed_with = models.CharField(
+        max_length=100, blank=True, db_default="", help_text="The settings that the sums went by."
+    )
     counted_before = models.JSONField(
         default=dict, help_text="Until the first job after an upgrade: the cursor at that time."
     )
@@ -133,6 +155,36 @@ class Ledger(RecencyModel):
 
     def __str__(self) -> str:
         return f"Ledger {self.pk}"
+
+
+class LedgerLock(RecencyModel):
+    """One row, which whoever writes to the ledger locks first."""
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return "The ledger's lock"
+
+
+class InboxItem(RecencyModel):
+    """An order that waits to be booked, or a person who waits to be erased.
+
+    The shop's own transactions insert these, so the table has no key for which they could wait.
+    """
+
+    at = models.BigIntegerField(help_text="When it was handed in. " + _TIME)
+    recommender_id = models.BigIntegerField(null=True, help_text="Empty for an erasure.")
+    visitor = KeyField(blank=True)
+    customer = KeyField(blank=True)
+    order = models.JSONField(null=True, help_text="All but its buyer. Empty for an erasure.")
+    failure = models.TextField(blank=True, help_text="Why the last attempt failed.")
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return "An order" if self.order else "An erasure"
 
 
 class DailyRevenue(_OfRecommender):
@@ -189,9 +241,9 @@ class Withdrawal(_OfRecommender):
 
 
 class ErasedCustomer(RecencyModel):
-    """Keeps a customer off their earlier orders, even those that have not been read yet."""
+    """Keeps a customer or a visitor off their earlier orders, even those that are read later."""
 
-    digest = KeyField(max_length=33, unique=True, help_text="A hash of the customer's key.")
+    digest = KeyField(max_length=33, unique=True, help_text="A hash of their key or id.")
     erased_at = models.BigIntegerField(help_text=_TIME)
 
     class Meta:
