@@ -1,7 +1,7 @@
 """Reading lists by anchor, for shelves, the admin and exports."""
 
 import logging
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -131,6 +131,11 @@ def damaged_anchors(recommender_id: int) -> Iterator[str]:
         for anchor, packed in read_packed(AnchorList, recommender_id, anchors).items():
             if packed is None:
                 yield anchor
+
+
+def delete_lists(model: ListModel, recommender_id: int, anchors: Iterable[str]) -> None:
+    rows = database.select_in(model, ["id"], "anchor", anchors, recommender_id=recommender_id)
+    database.delete_ids(model, [pk for (pk,) in rows])
 
 
 def reset_list(recommender_id: int, anchor: str) -> None:

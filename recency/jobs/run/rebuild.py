@@ -1,39 +1,35 @@
-"""Learning again from the stored log: everything, damaged lists, or what an upgrade has added."""
+"""Learning everything again from the stored log."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from recency import conf
 from recency.core import clock
 from recency.core.learning.orders import Lines
 from recency.core.lists.packing import PackedList
 from recency.core.log.bulk_keys import BulkKeys
-from recency.core.ranking.trends import sightings
 from recency.core.values import OnProgress, ignore_progress, part_of
 from recency.jobs.run.bought_together import history_lines, order_changes, write_order_changes
 from recency.jobs.run.learning import Learning, ListsInMemory
 from recency.jobs.run.orders import close_books, take_in_orders
 from recency.jobs.run.planning import plan
-from recency.jobs.run.reading import Reading, read_latest_again, read_step_again
+from recency.jobs.run.reading import Reading, read_step_again
+from recency.jobs.run.repairs import catch_up as catch_up
+from recency.jobs.run.repairs import repair as repair
 from recency.jobs.run.shards import settled_progress
 from recency.jobs.run_records import recorded
 from recency.models import AnchorList, OrderList, Progress, Recommender, Run, SeedList
 from recency.models.progress import SUPPLIED
 from recency.models.recommender import DEFAULT
 from recency.storage import database
-from recency.storage.commits import advance, commit, progress_of, retrying
+from recency.storage.commits import advance, commit, retrying
 from recency.storage.cursor import Cursor
 from recency.storage.list_arrays import LISTS_AT_ONCE
-from recency.storage.lists import read_packed, stored_anchors
+from recency.storage.lists import delete_lists, read_packed, stored_anchors
 from recency.storage.spool import spooled
 from recency.storage.steps import Step, next_step
 from recency.storage.trends import with_sightings, write_trends
-
-RECENT_EVENTS = 2_000_000
-"""What happens unasked reads only so many of the latest events, to bound its time and memory."""
 
 _Model = type[AnchorList | OrderList]
 
@@ -51,17 +47,6 @@ def rebuild(*, recommender: str = DEFAULT, on_progress: OnProgress = ignore_prog
         _learn_what_is_applied(relearning, part_of(on_progress, 0, 0.9))
         retrying(partial(_replace_lists, relearning))
     return record
-
-
-def repair(recommender: Recommender, anchors: Collection[str]) -> Run:
-    with recorded(recommender, Run.Kind.REBUILD) as record:
-        retrying(partial(_repair, record, set(anchors)))
-    return record
-
-
-def catch_up(recommender: Recommender) -> None:
-    """Version 1 kept no trends and learned no orders, so its applied events fill them, once."""
-    retrying(partial(_catch_up, recommender.pk))
 
 
 def learn_order_history(recommender_id: int, pairs: Iterable[Any]) -> int:
@@ -148,11 +133,11 @@ def _replace_lists(relearning: Relearning) -> None:
     progress = _learn_what_is_applied(relearning, ignore_progress)
     record, (learned, bought_together) = relearning.record, relearning.lists
     with commit(progress, caught_up=True, **relearning.planner):
-        _delete(AnchorList, progress.pk, {*learned, *_replaceable(AnchorList, progress)})
+        delete_lists(AnchorList, progress.pk, {*learned, *_replaceable(AnchorList, progress)})
         # Version 2 kept no copy of what ``bootstrap(orders=)`` had taught.
         is_lost = progress.baseline_source == SUPPLIED and not relearning.has_history
         unsupported = () if is_lost else _replaceable(OrderList, progress)
-        _delete(OrderList, progress.pk, {*bought_together, *unsupported})
+        delete_lists(OrderList, progress.pk, {*bought_together, *unsupported})
         for some in database.chunks(sorted(learned), LISTS_AT_ONCE):
             rows = [(progress.pk, record.pk, anchor, learned[anchor]) for anchor in some]
             database.insert(AnchorList, ["recommender_id", "run_id", "anchor", "packed"], rows)
@@ -161,36 +146,6 @@ def _replace_lists(relearning: Relearning) -> None:
         write_trends(progress.pk, relearning.trends)
         record.lists_changed = len(learned)
         record.finish()
-
-
-def _repair(record: Run, anchors: set[str]) -> None:
-    record.refresh_from_db()
-    progress = settled_progress(record.recommender_id, anchors)
-    reading = read_latest_again(progress.pk, Cursor.of(progress), RECENT_EVENTS)
-    lesson = plan(record, reading, None).lesson._replace(lines=Lines.join([]))
-    wanted = partial(np.isin, test_elements=lesson.keys.encode(anchors))
-    learning = Learning(progress.pk, lesson, start=ListsInMemory({}, {}), wanted=wanted)
-    with learning.learned(), commit(progress):
-        _delete(AnchorList, progress.pk, anchors)
-        learning.store(record)
-        named = ", ".join(map(repr, sorted(anchors)[:10]))
-        record.note = f"Rebuilt {len(anchors):,} damaged list(s) from the stored log: {named}."
-        record.lists_changed = len(anchors)
-        record.finish()
-
-
-def _catch_up(recommender_id: int) -> None:
-    if progress_of(recommender_id).caught_up:
-        return
-    progress = settled_progress(recommender_id, set())
-    if progress.caught_up:
-        return  # Another job was quicker.
-    reading = read_latest_again(recommender_id, Cursor.of(progress), RECENT_EVENTS)
-    keys, _, events, _, lines = reading
-    changes = order_changes(recommender_id, lines, keys)
-    with spooled(changes) as learned, commit(progress, caught_up=True):
-        write_order_changes(recommender_id, learned)
-        write_trends(recommender_id, with_sightings({}, sightings(events.in_order()), keys))
 
 
 def _replaceable(model: _Model, progress: Progress) -> Iterator[str]:
@@ -202,8 +157,3 @@ def _replaceable(model: _Model, progress: Progress) -> Iterator[str]:
             parts = lists.get(anchor)
             if not (parts and PackedList._make(parts).clicked_at // clock.DAY in expired):
                 yield anchor
-
-
-def _delete(model: _Model, recommender_id: int, anchors: Iterable[str]) -> None:
-    rows = database.select_in(model, ["id"], "anchor", anchors, recommender_id=recommender_id)
-    database.delete_ids(model, [pk for (pk,) in rows])
