@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from django.http import HttpRequest
 
-from recency import catalogue
+from recency import catalogue, conf
 from recency.core import clock
 from recency.core.ranking.customers import HISTORY_ORDERS
 from recency.core.ranking.visits import HISTORY_LENGTH
@@ -131,8 +131,11 @@ def read_orders(recommender_id: int, shopper: Shopper) -> OrderHistory:
         return OrderHistory()
     ids, bounds = _all_ids(shopper), [recommender_id, clock.now() + _CLOCK_ERROR]
     theirs, whose = f"visitor IN ({_marks(ids)}) OR imported_visitor IN ({_marks(ids)})", ids * 2
-    if shopper.customer:  # An order that names another customer is not theirs, whoever saw it.
-        theirs = f"customer = %s OR ({theirs}) AND LENGTH(customer) = 0"
+    if shopper.customer or conf.get("RECENCY_CUSTOMER") is not False:
+        # An order that names a customer is theirs alone, whoever uses the browser that placed it.
+        theirs = f"({theirs}) AND LENGTH(customer) = 0"
+    if shopper.customer:
+        theirs = f"customer = %s OR {theirs}"
         whose = [shopper.customer, *whose]
     rows = database.query(
         f"SELECT * FROM (SELECT at, id, bought, NULL AS item FROM {database.table(LedgerOrder)} "
