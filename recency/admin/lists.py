@@ -15,7 +15,6 @@ from recency.admin.list_index import index_context
 from recency.admin.placement_choice import placement_label
 from recency.admin.previews import Preview, keys_in_query
 from recency.admin.products import described
-from recency.admin.reasons import Explainer
 from recency.admin.rule_form import RuleForm
 from recency.admin.rules import RuleWording, warn_of_no_effect
 from recency.admin.widgets import ProductSelect, ProductsSelect
@@ -24,6 +23,7 @@ from recency.core.ranking.visits import LENDERS
 from recency.models import AnchorList, Recommender, Rule
 from recency.models.placements import RELATED
 from recency.reports.lists import ListReport, explain_list
+from recency.reports.reasons import Explainer
 from recency.reports.rules import RuleCheck
 from recency.serving.pages import Page
 from recency.storage.failures import errors_logged
