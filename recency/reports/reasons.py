@@ -23,6 +23,23 @@ class Why(NamedTuple):
     holds_back: bool = False
 
 
+def source_in_words(source: str) -> str:
+    """A word or two for a ``Slot.source``, or for a ``Line.state``."""
+    words = {
+        "learned": _("From shoppers"),
+        "baseline": _("Baseline"),
+        "visit": _("From this visit"),
+        "pinned": _("Pinned"),
+        "favoured": _("Favoured"),
+        "blocked": _("Blocked"),
+        "hidden": _("Hidden by the shop"),
+        "popular": _("Popular now"),
+        "similar": _("Similar product"),
+        "explored": _("On trial"),
+    }
+    return words.get(source) or _("Fills the shelf")
+
+
 class Explainer:
     def __init__(self, report: ListReport, known: Mapping[str, Description]) -> None:
         """``known`` has the names of the report's lenders."""

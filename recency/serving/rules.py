@@ -130,6 +130,29 @@ class RulesInForce:
     def is_favoured(self, key: str, product: Model) -> bool:
         return key in self._favoured_keys or self._holds(self._favouring, key, product)
 
+    def block_of(self, key: str, product: Model | None) -> DatedRule | None:
+        """Returns the rule that blocks a product. Without the product, only keys can tell."""
+        return self._rule_about(self.blocks, key, product)
+
+    def favour_of(self, key: str, product: Model | None) -> DatedRule | None:
+        """Returns the rule that favours a product; of several, one that names a placement."""
+        named_first = sorted(self.favours, key=lambda rule: not rule.placement)
+        return self._rule_about(named_first, key, product)
+
+    def _rule_about(
+        self, rules: Iterable[DatedRule], key: str, product: Model | None
+    ) -> DatedRule | None:
+        described = None
+        for rule in rules:
+            if not rule.selection.parts:
+                if key in rule.selection.keys:
+                    return rule
+            elif product is not None:
+                described = described or describe(product, self.parts)
+                if rule.selection.holds(key, described, self._assortment):
+                    return rule
+        return None
+
     def covered(self, rules: Iterable[DatedRule], products: Products) -> Q:
         """A condition that picks from these products those that any of the rules is about."""
         keys, selections = _keys_and_selections(rules)
