@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from django import forms
 from django.contrib import admin, messages
+from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.core.validators import ProhibitNullCharactersValidator
 from django.db.models import DateTimeField, Model
@@ -15,6 +16,7 @@ from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, reverse
 from django.utils.translation import gettext as _
 
+from recency.admin.edits import OnlyEditsForm
 from recency.admin.widgets import check_year
 from recency.core.values import MAX_KEY_LENGTH
 from recency.models import Recommender
@@ -29,6 +31,7 @@ else:
 class RecencyAdmin(_ModelAdmin):
     class Media:
         css = {"all": ["recency/admin.css", "recency/merchandising.css"]}
+        js = ["recency/forms.js"]
 
     def route(self, pattern: str, view: Callable[..., HttpResponse], name: str) -> URLPattern:
         return path(pattern, self.admin_site.admin_view(view), name=f"recency_{name}")
@@ -44,6 +47,31 @@ class RecencyAdmin(_ModelAdmin):
         request.current_app = self.admin_site.name
         shared = {**self.admin_site.each_context(request), "opts": self.opts, "title": title}
         return TemplateResponse(request, f"admin/recency/{template}", shared | context)
+
+    def get_form(
+        self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any
+    ) -> Any:
+        form = super().get_form(request, obj, change, **kwargs)
+        return type(form.__name__, (OnlyEditsForm, form), {}) if obj else form
+
+    def valid_form(self, request: HttpRequest, object_id: str) -> Any:
+        """Returns the posted change form, for a button that does something else than Save.
+
+        None if it has errors, which Django's own view then shows.
+        """
+        if not (row := self.get_object(request, unquote(object_id))):
+            return None
+        require(self.has_change_permission(request, row))
+        form = self.get_form(request, row, change=True)(request.POST, instance=row)
+        return form if form.is_valid() else None
+
+    def save_edits(self, request: HttpRequest, form: Any) -> None:
+        """Saves a valid change form as Save would, if anything in it was changed."""
+        if form.has_changed():
+            self.save_model(request, form.instance, form, change=True)
+            message = self.construct_change_message(request, form, [])
+            self.log_change(request, form.instance, message)
+            messages.success(request, _("Your changes are saved."))
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
         """Django hands the query's text to the widgets as it is, and not all can take it."""

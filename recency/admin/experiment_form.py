@@ -8,8 +8,9 @@ from django.utils.translation import gettext_lazy as _
 
 from recency.admin.placement_choice import check_placement, placement_choices, placement_label
 from recency.models import Experiment, Placement
+from recency.models.setups import placements_of
+from recency.reports.experiments import has_equal_arms
 from recency.serving.kinds import KINDS
-from recency.serving.snapshots import snapshot_of
 
 Shows = Experiment.Shows
 
@@ -70,6 +71,18 @@ class NewExperimentForm(forms.ModelForm):  # type: ignore[type-arg]
             ),
         }
 
+    def starts_with_equal_arms(self) -> bool:
+        """Whether the link that filled in this form names two arms that show the same."""
+        if self.is_bound:
+            return False
+        test = Experiment(recommender=self.initial["recommender"])
+        test.placement = self.initial.get("placement", "")
+        for arm in _ARMS:
+            shows, _colon, name = self[arm].initial.partition(":")
+            setattr(test, arm, shows)
+            setattr(test, f"{arm}_placement", name)
+        return has_equal_arms(test)
+
     def clean(self) -> None:
         super().clean()
         check_placement(self)
@@ -81,7 +94,7 @@ class NewExperimentForm(forms.ModelForm):  # type: ignore[type-arg]
             self._check_placements()
 
     def _check_placements(self) -> None:
-        known = snapshot_of(self.cleaned_data["recommender"].name).placements
+        known = placements_of(self.cleaned_data["recommender"].pk)
         tested = known.get(self.cleaned_data["placement"])
         if tested and not tested.enabled:
             self.add_error("placement", _("This placement is switched off, so nobody would join."))

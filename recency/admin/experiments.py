@@ -1,10 +1,8 @@
 """A/B tests."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from django.contrib import admin, messages
-from django.contrib.admin.utils import display_for_field
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import URLPattern
@@ -12,23 +10,16 @@ from django.utils import timezone
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from recency.admin.adoption import Adoption
 from recency.admin.base import OwnedAdmin, require
 from recency.admin.experiment_form import NewExperimentForm, arm_label
 from recency.admin.placement_choice import placement_label
-from recency.admin.placement_copies import (
-    are_alike,
-    own_rules,
-    placement_named,
-    settings_of,
-    take_over,
-)
 from recency.core.experiments.assignment import Arm
 from recency.core.experiments.spending import cap_of
 from recency.core.experiments.statistics import Measure, Results
 from recency.core.money import from_units
-from recency.models import Experiment, Placement, Progress
-from recency.reports.experiments import Report, report_of
-from recency.serving.snapshots import snapshot_of
+from recency.models import Experiment, Progress
+from recency.reports.experiments import Report, has_equal_arms, report_of
 from recency.storage import database
 from recency.storage.ledger import currencies_of
 
@@ -39,6 +30,10 @@ _MEASURES = {
     Measure.CONVERSION: _("Share of visitors who buy"),
     Measure.CLICKS: _("Click rate"),
 }
+_EQUAL_ARMS = _(
+    "The control and the treatment show the same shelf, so this test can only check your set-up. "
+    "To test a change, save it in a copy of the placement before the test starts."
+)
 _FIXED = [
     "recommender",
     "where",
@@ -48,73 +43,6 @@ _FIXED = [
     "started_at",
     "ended_at",
 ]
-
-
-@dataclass(frozen=True)
-class Adoption:
-    """Showing one arm of a test to everybody."""
-
-    arm: Arm
-    targets: list[Placement]
-    source: Placement | None
-    """Whose settings and rules the target takes. Without one, the targets are switched off."""
-
-    @classmethod
-    def offered_by(cls, report: Report) -> "Adoption | None":
-        """Of the winner; or without a verdict, of the arm that tries another placement."""
-        test, winner = report.test, report.winner
-        for arm in [Arm.LEARNED, Arm.BASELINE] if winner is None else [winner]:
-            shows, name = test.shown_by(arm)
-            if shows == Shows.NOTHING and arm == winner:
-                names = snapshot_of(test.recommender.name).placements
-                tested = (one for one in names if test.placement in ("", one))
-                rows = (placement_named(test.recommender, one) for one in tested)
-                targets = [row for row in rows if row and row.enabled]
-                return cls(arm, targets, None) if targets else None
-            if name and name != test.placement:
-                source, target = (
-                    placement_named(test.recommender, n) for n in (name, test.placement)
-                )
-                if source and target and not are_alike(source, target):
-                    return cls(arm, [target], source)
-        return None
-
-    @property
-    def changes(self) -> list[tuple[Any, ...]]:
-        """Each setting that changes, with its present and its new value."""
-        if self.source is None:
-            return []
-        present, field_of = settings_of(self.targets[0]), Placement._meta.get_field
-        changed: list[tuple[Any, Any, Any]] = [
-            (field_of(name), present[name], value)
-            for name, value in settings_of(self.source).items()
-            if value != present[name]
-        ]
-        return [
-            (field.verbose_name, *(display_for_field(value, field, "") for value in values))
-            for field, *values in changed
-        ]
-
-    @property
-    def rules(self) -> list[int]:
-        """How many are removed, and how many come in their place."""
-        return (
-            [own_rules(one).count() for one in (*self.targets, self.source)] if self.source else []
-        )
-
-    @property
-    def permissions(self) -> list[str]:
-        of_rules = zip(("recency.delete_rule", "recency.add_rule"), self.rules, strict=False)
-        needed = (permission for permission, rules in of_rules if rules)
-        return ["recency.change_experiment", "recency.change_placement", *needed]
-
-    def apply(self) -> None:
-        for target in self.targets:
-            if self.source:
-                take_over(target, self.source)
-            else:
-                target.enabled = False
-                target.save()
 
 
 @admin.register(Experiment)
@@ -157,8 +85,9 @@ class ExperimentAdmin(OwnedAdmin):
     @admin.display(description=_("verdict"))
     def verdict(self, test: Experiment) -> str:
         report = report_of(test)
-        doubt = gettext("This may be biased.") if report.sign and not test.fair_throughout else ""
-        return f"{report.verdict} {doubt}".strip()
+        if report.sign and not test.fair_throughout:
+            return f"{report.verdict} {gettext('This may be biased.')}"
+        return f"{report.verdict} {report.change_in_words}".strip()
 
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
@@ -166,15 +95,21 @@ class ExperimentAdmin(OwnedAdmin):
         if test := kwargs.get("obj"):
             adoption = Adoption.offered_by(report := report_of(test))
             context |= {"title": test.name, "subtitle": None, **_results(report)}
-            context["may_adopt"] = adoption and request.user.has_perms(adoption.permissions)
+            if adoption and request.user.has_perms(adoption.permissions):
+                context["adoption"] = adoption
+            context["equal_arms"] = has_equal_arms(test)
         else:
             context |= {"measures": _MEASURES.values(), "forecasts": _forecasts()}
+            context["equal_arms"] = context["adminform"].form.starts_with_equal_arms()
+        context["equal_arms_text"] = _EQUAL_ARMS
         return super().render_change_form(request, context, *args, **kwargs)
 
     def save_model(self, request: HttpRequest, obj: Experiment, form: Any, change: bool) -> None:
         if "_end" in request.POST and not obj.ended_at:
             obj.ended_at = timezone.now()
         super().save_model(request, obj, form, change)
+        if not change and has_equal_arms(obj):
+            messages.warning(request, _EQUAL_ARMS)
 
     def construct_change_message(
         self, request: HttpRequest, form: Any, formsets: Any, add: bool = False
@@ -202,14 +137,15 @@ class ExperimentAdmin(OwnedAdmin):
             return redirect(back)
         require(request.user.has_perms(adoption.permissions))
         label = arm_label(*test.shown_by(adoption.arm))
-        # If a run has changed the verdict since the person was asked, they are asked again.
-        if request.POST.get("arm") != str(adoption.arm.value):
+        # If the verdict or a placement has changed since they were asked, they are asked again.
+        is_as_shown = request.POST.get("shown", adoption.checksum) == adoption.checksum
+        if request.POST.get("arm") != str(adoption.arm.value) or not is_as_shown:
             context = {"report": report, "adoption": adoption, "label": label, "back": back}
             return self.page(request, "experiment/adopt.html", _("Adopt a result"), **context)
         with database.atomic():
-            adoption.apply()
             test.ended_at = test.ended_at or timezone.now()
-            test.save()
+            test.save()  # First, as the adoption is no change during the test.
+            adoption.apply()
         for changed in (test, *adoption.targets):
             self.log_change(request, changed, gettext("Adopted from an A/B test: %s.") % label)
         messages.success(request, gettext("Adopted for all visitors: %s.") % label)

@@ -1,6 +1,6 @@
 """Starting a job from the admin, and the page that follows it."""
 
-from copy import copy
+from dataclasses import asdict
 from typing import Any
 
 from django.contrib import messages
@@ -8,16 +8,19 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import URLPattern
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from recency.admin.base import RecencyAdmin, require
-from recency.admin.tuning_form import changed_fields, describe_changes
-from recency.core.lists.tuning import Tuning
+from recency.admin.proposals import Proposal
 from recency.jobs.queue.dispatch import delay_of, has_celery, request_job
 from recency.models import Job, Recommender, Run
 from recency.models.progress import SUPPLIED
 from recency.storage.commits import progress_of
 
-_BUTTONS = Job.Kind.RUN, Job.Kind.REFIT, Job.Kind.REBUILD, Job.Kind.TUNE, Job.Kind.PACE
+JOB_BUTTONS: dict[str, Any] = {
+    kind: kind.label
+    for kind in (Job.Kind.RUN, Job.Kind.REFIT, Job.Kind.REBUILD, Job.Kind.TUNE, Job.Kind.PACE)
+} | {Job.Kind.REBUILD: gettext_lazy("Rebuild the lists")}
 
 
 class JobsAdmin(RecencyAdmin):
@@ -32,7 +35,7 @@ class JobsAdmin(RecencyAdmin):
         """Starts on POST. What cannot be undone is first asked about."""
         require(self.has_change_permission(request))
         recommender = get_object_or_404(Recommender, pk=pk)
-        if kind not in _BUTTONS:
+        if kind not in JOB_BUTTONS:
             raise Http404
         warning = ""
         if kind == Job.Kind.REBUILD:
@@ -44,9 +47,10 @@ class JobsAdmin(RecencyAdmin):
         elif kind == Job.Kind.REFIT and progress_of(pk).baseline_source == SUPPLIED:
             warning = _("Your own baseline will be replaced by one fitted on the stored events.")
         if request.method != "POST" or (warning and "confirmed" not in request.POST):
+            context = {"warning": warning, "action": self.url("start", pk, kind)}
             title = Job.Kind(kind).label
             return self.page(
-                request, "recommender/confirm.html", title, warning=warning, original=recommender
+                request, "recommender/confirm.html", title, original=recommender, **context
             )
         return redirect(self.url("job", request_job(recommender, kind).pk))
 
@@ -57,13 +61,10 @@ class JobsAdmin(RecencyAdmin):
             return self._cancel(request, job)
         recommender, result = job.recommender, job.result
         context: dict[str, Any] = {"run": Run.objects.filter(pk=result.get("run", 0)).first()}
-        if "proposed" in result:
-            proposed = copy(recommender)
-            proposed.preset = result["preset"]
-            proposed.tuning = Tuning(**result["proposed"]["tuning"])
+        if proposal := Proposal.of(job):
             if request.method == "POST":
-                return self._adopt(request, recommender, proposed)
-            context["changes"] = changed_fields(recommender, proposed)
+                return self._adopt(request, job, proposal)
+            context["proposal"] = proposal
         response = self.page(
             request,
             "recommender/job.html",
@@ -85,12 +86,20 @@ class JobsAdmin(RecencyAdmin):
         messages.success(request, _("The job is cancelled."))
         return redirect(self.url("recommender_change", job.recommender_id))
 
-    def _adopt(
-        self, request: HttpRequest, current: Recommender, proposed: Recommender
-    ) -> HttpResponse:
+    def _adopt(self, request: HttpRequest, job: Job, proposal: Proposal) -> HttpResponse:
+        """Saves the proposed tuning, or tries it again, unless that would undo a later change."""
         require(self.has_change_permission(request))
-        proposed.save()
-        self.log_change(request, proposed, describe_changes(current, proposed))
+        current, proposed = job.recommender, proposal.proposed
+        if "again" in request.POST:
+            tuning = job.tuning if job.kind == Job.Kind.TUNE else asdict(proposal.carried_over)
+            return redirect(self.url("job", request_job(current, job.kind, tuning).pk))
+        if proposal.changes:
+            is_as_shown = request.POST.get("shown", proposal.summary) == proposal.summary
+            if proposal.is_outdated or not is_as_shown:
+                messages.error(request, _("Nothing was saved: the tuning has been changed since."))
+                return redirect(self.url("job", job.pk))
+            proposed.save()
+            self.log_change(request, proposed, proposal.summary)
         messages.success(request, _("The tuning is saved. It takes effect at the next run."))
         return redirect(self.url("recommender_change", proposed.pk))
 

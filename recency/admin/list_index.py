@@ -11,10 +11,11 @@ from django.utils.translation import gettext_lazy as _
 
 from recency import catalogue, conf
 from recency.admin.base import search_text
-from recency.admin.products import described, find_products, naming_fields
+from recency.admin.products import find_products, naming_fields
 from recency.catalogue import variants
 from recency.models import AnchorList, BaselineList, Recommender
 from recency.reports.highlights import BUSIEST, busiest, traffic_of
+from recency.reports.names import described
 
 _A_PAGE = 50
 _MOST_FOUND = 200

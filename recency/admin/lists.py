@@ -14,7 +14,6 @@ from recency.admin.base import ReadOnlyAdmin, require
 from recency.admin.list_index import index_context
 from recency.admin.placement_choice import placement_label
 from recency.admin.previews import Preview, keys_in_query
-from recency.admin.products import described
 from recency.admin.rule_form import RuleForm
 from recency.admin.rules import RuleWording, warn_of_no_effect
 from recency.admin.widgets import ProductSelect, ProductsSelect
@@ -23,6 +22,7 @@ from recency.core.ranking.visits import LENDERS
 from recency.models import AnchorList, Recommender, Rule
 from recency.models.placements import RELATED
 from recency.reports.lists import ListReport, explain_list
+from recency.reports.names import described
 from recency.reports.reasons import Explainer
 from recency.reports.rules import RuleCheck
 from recency.serving.pages import Page

@@ -12,13 +12,14 @@ from django.utils.translation import gettext as _
 from recency import catalogue
 from recency.admin import charts
 from recency.admin.base import ReadOnlyAdmin, require
+from recency.admin.jobs import JOB_BUTTONS
 from recency.admin.period import SPANS, period_of
 from recency.admin.placement_choice import placement_label
-from recency.admin.products import described
 from recency.admin.setup_steps import description_sources, steps_of
 from recency.models import Overview, Recommender
 from recency.reports.export import report_rows
 from recency.reports.health import WAITING_LIMIT, health_of
+from recency.reports.names import described
 from recency.reports.totals import (
     Comparison,
     Counts,
@@ -62,6 +63,7 @@ class OverviewAdmin(ReadOnlyAdmin):
             steps=steps,
             steps_left=[step for step in steps if not step.done],
             sources=description_sources(),
+            job_buttons=JOB_BUTTONS.items(),
             form=form,
             spans=SPANS,
             download=self.url(

@@ -2,14 +2,11 @@
 
 import re
 from itertools import count
-from typing import Any
 
-from django.db.models import QuerySet
-
-from recency.models import Placement, Recommender, Rule
+from recency.models import Placement, Recommender
+from recency.models.setups import PlacementSetup, rule_from, setup_of
 from recency.storage import database
 
-_NOT_COPIED = {"id", "recommender", "name", "enabled"}
 _COPY = re.compile(r"(.+)-copy(-\d+)?")
 _LONGEST_STEM = 40
 """With its ending, a copy's name then fits the column."""
@@ -22,17 +19,12 @@ def placement_named(recommender: Recommender, name: str) -> Placement | None:
     return recommender.placements.filter(name=name).first()
 
 
-def own_rules(placement: Placement) -> QuerySet[Rule]:
-    """Without those for all placements, which apply to a copy as they are."""
-    return placement.recommender.rules.filter(placement=placement.name).order_by("pk")
-
-
 def make_copy(original: Placement) -> Placement:
     recommender, stem = original.recommender, _stem(original.name)[:_LONGEST_STEM]
     taken = set(recommender.placements.values_list("name", flat=True))
     names = (f"{stem}-copy" + (f"-{number}" if number > 1 else "") for number in count(1))
     copy = Placement(recommender=recommender, name=next(n for n in names if n not in taken))
-    take_over(copy, original)
+    take_over(copy, setup_of(original))
     return copy
 
 
@@ -42,29 +34,15 @@ def original_of(copy: Placement) -> Placement | None:
     return None if stem == copy.name else placement_named(copy.recommender, stem)
 
 
-def take_over(target: Placement, source: Placement) -> None:
-    """Gives the target the source's settings and rules in the place of its own."""
+def take_over(target: Placement, setup: PlacementSetup) -> None:
+    """Gives the target these settings and rules in the place of its own."""
     with database.atomic():
-        rules = list(own_rules(source))
-        for name, value in settings_of(source).items():
+        for name, value in setup["settings"].items():
             setattr(target, name, value)
         target.save()
-        own_rules(target).delete()
-        for rule in rules:
-            rule.pk, rule.placement = None, target.name
-            rule.save(force_insert=True)
-
-
-def are_alike(one: Placement, other: Placement) -> bool:
-    def rules(placement: Placement) -> list[dict[str, Any]]:
-        return [{**row, "id": 0, "placement": ""} for row in own_rules(placement).values()]
-
-    return settings_of(one) == settings_of(other) and rules(one) == rules(other)
-
-
-def settings_of(placement: Placement) -> dict[str, Any]:
-    names = (field.name for field in Placement._meta.concrete_fields)
-    return {name: getattr(placement, name) for name in names if name not in _NOT_COPIED}
+        target.own_rules().delete()
+        for values in setup["rules"]:
+            rule_from(target.recommender_id, values | {"placement": target.name}).save()
 
 
 def _stem(name: str) -> str:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from django import forms
 from django.contrib import admin, messages
+from django.contrib.admin.utils import flatten_fieldsets
 from django.core.exceptions import BadRequest
 from django.core.paginator import Paginator
-from django.db.models import Case, Q, When
+from django.db.models import Case, When
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import URLPattern
@@ -17,13 +17,16 @@ from django.utils.translation import gettext_lazy as _
 from recency.admin.base import OwnedAdmin, require, search_text
 from recency.admin.period import SPANS, period_of
 from recency.admin.placement_choice import placement_label
-from recency.admin.placement_copies import make_copy, original_of, own_rules, placement_named
+from recency.admin.placement_copies import make_copy, original_of, placement_named
+from recency.admin.placement_form import PlacementForm, title_fields
 from recency.admin.previews import placement_preview
-from recency.admin.products import described
 from recency.models import Experiment, Placement, Recommender
 from recency.models.recommender import DEFAULT
+from recency.reports.experiments import running_test
+from recency.reports.names import described
 from recency.reports.totals import Counts, earners, totals_between
 from recency.serving.kinds import KINDS
+from recency.storage import database
 
 Kind = Placement.Kind
 
@@ -48,29 +51,8 @@ _SWITCHED = {
 }
 
 
-class PlacementForm(forms.ModelForm):  # type: ignore[type-arg]
-    class Meta:
-        help_texts = {
-            "hide_seen": _("Those of the visit that is going on."),
-            "per_category": _("For a more varied shelf. Leave empty for no limit."),
-            "categories": _("It has an effect only where the template gives a product."),
-            "fill_up": _(
-                "Best-sellers, bought together and trending show only what their title is true of, "
-                "and may be short. Filled up, they get a neutral title unless you give one."
-            ),
-            "count": _("A number in the template line wins over this one."),
-        }
-
-    def clean(self) -> None:
-        super().clean()
-        name, recommender = map(self.cleaned_data.get, ("name", "recommender"))
-        if recommender and recommender.placements.filter(name=name).exists():
-            self.add_error("name", _("A placement of this name already exists."))
-
-
 @admin.register(Placement)
 class PlacementAdmin(OwnedAdmin):
-    form = PlacementForm
     list_display = ["label", "is_on", "shown_title", "length", "limits", "template_line", "look"]
     list_filter = ["recommender"]
     list_select_related = ["recommender"]
@@ -86,7 +68,8 @@ class PlacementAdmin(OwnedAdmin):
         if not (placement := placement_named(recommender, search_text(request, "placement"))):
             raise Http404
         if request.method == "POST":
-            return self._act(request, placement)
+            action = request.POST.get("action", "")
+            return self._act(request, placement, action, request.get_full_path())
         may_see_revenue = request.user.has_perm("recency.view_overview")
         return self.page(
             request,
@@ -99,6 +82,24 @@ class PlacementAdmin(OwnedAdmin):
             **placement_preview(request, placement, self.url("products")),
         )
 
+    def get_form(
+        self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any
+    ) -> Any:
+        kwargs["form"] = PlacementForm.with_titles(
+            flatten_fieldsets(self.get_fieldsets(request, obj))
+        )
+        return super().get_form(request, obj, change, **kwargs)
+
+    def change_view(
+        self, request: HttpRequest, object_id: str, form_url: str = "", extra_context: Any = None
+    ) -> HttpResponse:
+        if (action := request.POST.get("_then")) and (form := self.valid_form(request, object_id)):
+            with database.atomic():
+                if action != "copy":  # The edits are then the change to be tried.
+                    self.save_edits(request, form)
+                return self._act(request, form.instance, action, self._detail_url(form.instance))
+        return super().change_view(request, object_id, form_url, extra_context)
+
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> HttpResponse:
@@ -107,44 +108,53 @@ class PlacementAdmin(OwnedAdmin):
         return super().render_change_form(request, context, *args, **kwargs)
 
     def _buttons(self, request: HttpRequest, placement: Placement) -> dict[str, Any]:
+        is_free = not placement.recommender.experiments.filter(ended_at=None).exists()
+        may_add_test = request.user.has_perm("recency.add_experiment")
+        return {
+            "placement": placement,
+            "copied_from": original_of(placement),
+            "running_test": running_test(placement),
+            "may_copy": self._may_copy(request, placement),
+            "may_test": may_add_test and placement.enabled and is_free,
+            "detail_url": self._detail_url(placement),
+            "test_url": self._test_url(placement),
+        }
+
+    def _test_url(self, placement: Placement) -> str:
         arms = {"placement": placement.name}
         if original := original_of(placement):
-            treatment = f"{Experiment.Shows.PLACEMENT}:{placement.name}"
             arms = {
                 "placement": original.name,
                 "control": Experiment.Shows.PERSONAL,
-                "treatment": treatment,
+                "treatment": f"{Experiment.Shows.PLACEMENT}:{placement.name}",
             }
-        return {
-            "placement": placement,
-            "copied_from": original,
-            "running_test": _running_test(placement),
-            "may_copy": self._may_copy(request, placement),
-            "detail_url": self._detail_url(placement),
-            "test_url": self.url("experiment_add", recommender=placement.recommender.name, **arms),
-        }
+        return self.url("experiment_add", recommender=placement.recommender.name, **arms)
 
-    def _act(self, request: HttpRequest, placement: Placement) -> HttpResponse:
-        action = request.POST.get("action")
+    def _act(
+        self, request: HttpRequest, placement: Placement, action: str, preview_url: str
+    ) -> HttpResponse:
+        if action == "test":
+            return redirect(self._test_url(placement))
         if action == "copy":
             require(self._may_copy(request, placement))
             self.log_addition(request, copy := make_copy(placement), [{"added": {}}])
-            text = _("This copy has the same settings and rules. Change it, and then test it.")
-            messages.success(request, text)
+            text = _("This is a copy of “%s”, with its rules. Shoppers see it only in a test.")
+            messages.success(request, text % placement)
             return redirect(self.url("placement_change", copy.pk))
-        if action not in _SWITCHED:
+        if action in _SWITCHED:
+            require(self.has_change_permission(request))
+            placement.enabled = action == "on"
+            placement.save(update_fields=["enabled"])
+            self.log_change(request, placement, str(_SWITCHED[action]))
+            messages.success(request, _SWITCHED[action])
+        elif action != "preview":
             raise BadRequest
-        require(self.has_change_permission(request))
-        placement.enabled = action == "on"
-        placement.save(update_fields=["enabled"])
-        self.log_change(request, placement, str(_SWITCHED[action]))
-        messages.success(request, _SWITCHED[action])
-        return redirect(self._detail_url(placement))
+        return redirect(preview_url)
 
     def _may_copy(self, request: HttpRequest, placement: Placement) -> bool:
         may_add_rules = request.user.has_perm("recency.add_rule")
         return self.has_add_permission(request) and (
-            may_add_rules or not own_rules(placement).exists()
+            may_add_rules or not placement.own_rules().exists()
         )
 
     def _detail_url(self, placement: Placement) -> str:
@@ -154,7 +164,7 @@ class PlacementAdmin(OwnedAdmin):
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         listed, counts, permissions, protected = super().get_deleted_objects(objs, request)
-        tests = [test for test in map(_running_test, objs) if test and test.placement]
+        tests = [test for test in map(running_test, objs) if test and test.placement]
         running = [gettext("The running A/B test “%s”") % test for test in tests]
         return listed, counts, permissions, [*protected, *running]
 
@@ -170,7 +180,8 @@ class PlacementAdmin(OwnedAdmin):
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
         what = ["template_line", "shows"] if obj else ["name", "recommender"]
-        shelf = ["title", "count"]
+        may_edit = obj is None or self.has_change_permission(request, obj)
+        shelf = ["title", *(title_fields() if may_edit else ()), "count"]
         # A built-in placement has another kind than its name only by adopting a test's winner.
         if not (obj and obj.name == obj.kind):
             what.append("kind")
@@ -206,7 +217,7 @@ class PlacementAdmin(OwnedAdmin):
     def shown_title(self, placement: Placement) -> str | None:
         if placement.kind == Kind.LISTING:
             return None
-        return placement.title or str(KINDS[placement.kind].title)
+        return placement.own_title or str(KINDS[placement.kind].title)
 
     @admin.display(description=_("products"))
     def length(self, placement: Placement) -> int | None:
@@ -257,14 +268,6 @@ def _figures(request: HttpRequest, placement: Placement) -> dict[str, Any]:
         "earning": earning,
         "earners": [(one, known[one.item]) for one in earning],
     }
-
-
-def _running_test(placement: Placement) -> Experiment | None:
-    name = placement.name
-    takes_part = (
-        Q(placement__in=["", name]) | Q(control_placement=name) | Q(treatment_placement=name)
-    )
-    return placement.recommender.experiments.filter(takes_part, ended_at=None).first()
 
 
 def _store_built_in() -> None:

@@ -10,13 +10,13 @@ from django.contrib.auth.models import AnonymousUser
 from django.http import Http404, HttpRequest
 
 from recency import catalogue, conf
-from recency.admin.products import described
 from recency.admin.widgets import ProductSelect, ProductsSelect
 from recency.core.errors import RecencyError
 from recency.core.ranking.visits import HISTORY_LENGTH
 from recency.core.values import MAX_KEY_LENGTH
 from recency.models import Placement, Recommender
 from recency.reports.lists import Unplaced
+from recency.reports.names import described
 from recency.serving.candidates import most_popular
 from recency.serving.kinds import KINDS
 from recency.serving.pages import Page

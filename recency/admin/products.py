@@ -1,4 +1,4 @@
-"""Products by name and picture, for people. Without a product model, keys stand in."""
+"""Finding products by name or key, among those that the shop's admin lets a user see."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -9,21 +9,8 @@ from django.http import HttpRequest
 
 from recency import catalogue, conf
 from recency.catalogue import Products
-from recency.catalogue.descriptions import Description, describable, describe
-from recency.storage.failures import errors_logged
 
 _NAMING_FIELDS = ("name", "title")
-_PARTS = ("name", "picture")
-
-
-def described(keys: Iterable[str]) -> dict[str, Description]:
-    """Names and pictures. A key stands in for a product that cannot be found."""
-    known = {key: Description(name=key) for key in keys}
-    if catalogue.is_configured():
-        with errors_logged("describe products"):
-            found = catalogue.by_key(describable(catalogue.all_products(), _PARTS), known)
-            known |= {key: describe(product, _PARTS) for key, product in found.items()}
-    return known
 
 
 def find_products(site: AdminSite, request: HttpRequest, text: str, limit: int) -> list[str]:

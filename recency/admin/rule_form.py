@@ -11,10 +11,11 @@ from django.utils.translation import gettext_lazy as _
 
 from recency import catalogue
 from recency.admin.placement_choice import check_placement, placement_choices
-from recency.admin.products import described, find_products, permitted_keys
+from recency.admin.products import find_products, permitted_keys
 from recency.admin.widgets import EndField, LabelSelect, ProductSelect, ProductsSelect, StartField
 from recency.core.values import MAX_KEY_LENGTH
 from recency.models import Rule
+from recency.reports.names import described
 from recency.serving.filling import FAVOURED_AMONG
 
 _CHOICES = 6

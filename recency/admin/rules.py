@@ -18,11 +18,12 @@ from recency import catalogue
 from recency.admin.base import OwnedAdmin, require, search_text
 from recency.admin.placement_choice import placement_label
 from recency.admin.previews import Preview
-from recency.admin.products import described, find_products
+from recency.admin.products import find_products
 from recency.admin.rule_form import RuleForm
 from recency.catalogue.assortment import Assortment
 from recency.models import Rule
 from recency.models.rules import split_reference
+from recency.reports.names import described
 from recency.reports.rules import Effect, RuleCheck
 from recency.storage.failures import errors_logged
 

@@ -1,9 +1,10 @@
 """The tuning page."""
 
+from copy import copy
 from dataclasses import asdict
 from typing import Any
 
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import URLPattern
@@ -13,8 +14,8 @@ from django.utils.translation import gettext_lazy as _
 
 from recency.admin import charts
 from recency.admin.base import require
-from recency.admin.jobs import JobsAdmin
-from recency.admin.tuning_form import TuningForm, describe_changes
+from recency.admin.jobs import JOB_BUTTONS, JobsAdmin
+from recency.admin.tuning_form import BLEND_IS_OFF, TuningForm, describe_changes
 from recency.core.learning.decay import decay_of
 from recency.core.lists.tuning import FIELDS_OF_RULE, PRESETS
 from recency.jobs.queue.dispatch import request_job
@@ -27,7 +28,7 @@ _LATEST_JOBS = 5
 @admin.register(Recommender)
 class RecommenderAdmin(JobsAdmin):
     form = TuningForm
-    list_display = ["name", "preset", "currency"]
+    list_display = ["name", "tuned", "blends", "currency"]
     fieldsets = [
         (None, {"fields": ["name", "currency", "preset"]}),
         (
@@ -51,6 +52,15 @@ class RecommenderAdmin(JobsAdmin):
     def get_urls(self) -> list[URLPattern]:
         return [self.route("<int:pk>/decay/", self.decay, "decay"), *super().get_urls()]
 
+    @admin.display(description=_("tuning"), ordering="preset")
+    def tuned(self, recommender: Recommender) -> str:
+        is_preset = recommender.tuning == PRESETS.get(recommender.preset)
+        return recommender.get_preset_display() if is_preset else gettext("Your own")
+
+    @admin.display(description=_("personal blend"), boolean=True)
+    def blends(self, recommender: Recommender) -> bool:
+        return recommender.tuning.adaptive
+
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return ["name"] if obj else []  # Templates and cron jobs go by it.
 
@@ -64,19 +74,31 @@ class RecommenderAdmin(JobsAdmin):
     def change_view(
         self, request: HttpRequest, object_id: str, form_url: str = "", extra_context: Any = None
     ) -> HttpResponse:
-        if "_try" in request.POST and (current := self.get_object(request, object_id)):
-            require(self.has_change_permission(request, current))
-            form = TuningForm(request.POST, instance=current)
-            if form.is_valid():  # Otherwise the usual page shows why not.
-                job = request_job(current, Job.Kind.TRY, asdict(form.instance.tuning))
-                return redirect(self.url("job", job.pk))
+        kind = request.POST.get("_then")
+        if (kind or "_try" in request.POST) and (form := self.valid_form(request, object_id)):
+            if not kind:
+                return self._try(request, form.instance)
+            self.save_edits(request, form)
+            return self.start(request, form.instance.pk, kind)
         return super().change_view(request, object_id, form_url, extra_context)
+
+    def _try(self, request: HttpRequest, typed: Recommender) -> HttpResponse:
+        """Starts the replay of the typed tuning. A currency is no part of that, and is saved."""
+        saved = Recommender.objects.get(pk=typed.pk)
+        priced = copy(saved)
+        priced.currency = typed.currency
+        if changes := describe_changes(saved, priced):
+            priced.save(update_fields=["currency"])
+            self.log_change(request, priced, changes)
+            messages.success(request, _("The currency is saved, as it needs no trial."))
+        return redirect(self.url("job", request_job(saved, Job.Kind.TRY, asdict(typed.tuning)).pk))
 
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> HttpResponse:
         presets = {name: asdict(tuning) for name, tuning in PRESETS.items()}
         context["tuning_data"] = {"presets": presets, "fieldsOfRule": FIELDS_OF_RULE}
+        context |= {"job_buttons": JOB_BUTTONS.items(), "blend_is_off": BLEND_IS_OFF}
         if saved := kwargs.get("obj"):
             saved = Recommender.objects.get(pk=saved.pk)  # The form's own may hold bad values.
             context |= decay_context(saved) | {"blends": saved.tuning.adaptive}
@@ -94,7 +116,10 @@ class RecommenderAdmin(JobsAdmin):
 
     def save_model(self, request: HttpRequest, obj: Recommender, form: Any, change: bool) -> None:
         if change:
-            form.changes = describe_changes(Recommender.objects.get(pk=obj.pk), obj)
+            saved = Recommender.objects.get(pk=obj.pk)
+            form.changes = describe_changes(saved, obj)
+            if saved.tuning.adaptive and not obj.tuning.adaptive:
+                messages.warning(request, BLEND_IS_OFF)
         super().save_model(request, obj, form, change)
 
     def construct_change_message(

@@ -1,14 +1,19 @@
 """The tuning in a merchandiser's words, with the paper's names beside them."""
 
-import re
 from dataclasses import asdict
 from typing import Any
 
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
+from recency.admin.wording import value_in_words
 from recency.core.lists.tuning import PRESETS, TUNING_FIELDS
 from recency.models import Recommender
+
+BLEND_IS_OFF = _(
+    "This alpha rule turns the personal blend off. Related products are then the product's own "
+    "list, the same for everybody, with no part for the shopper's visit or what is popular."
+)
 
 _WORDS = {
     "preset": (
@@ -21,7 +26,11 @@ _WORDS = {
     ),
     "alpha_rule": (
         _("How the pace is set (alpha rule)"),
-        _("By default each list finds its own: quick while it knows little, then steadier."),
+        _(
+            "By default each list finds its own: quick while it knows little, then steadier. Any "
+            "other choice is the paper's rule, which lets you set alpha but turns the personal "
+            "blend off."
+        ),
     ),
     "alpha": (
         _("Rank kept at each click (alpha)"),
@@ -84,12 +93,6 @@ class TuningForm(forms.ModelForm):  # type: ignore[type-arg]
         labels = {name: label for name, (label, help_text) in _WORDS.items()}
         help_texts = {name: help_text for name, (label, help_text) in _WORDS.items()}
 
-    def clean_currency(self) -> str:
-        code: str = self.cleaned_data["currency"].upper()
-        if not re.fullmatch("([A-Z]{3})?", code):
-            raise forms.ValidationError(_("Give three letters, such as EUR or USD."))
-        return code
-
     def clean(self) -> dict[str, Any] | None:
         # The page's script fills in a preset as it is chosen. Without it, that happens here.
         changed = set(self.changed_data) & {"preset", *TUNING_FIELDS}
@@ -113,10 +116,4 @@ def describe_changes(old: Recommender, new: Recommender) -> str:
 
 
 def _in_words(recommender: Recommender, name: str) -> str:
-    value = getattr(recommender, name)
-    if isinstance(value, bool):
-        return str(_("on") if value else _("off"))
-    if isinstance(value, str):
-        field: Any = Recommender._meta.get_field(name)
-        return str(dict(field.flatchoices).get(value, value or _("none")))
-    return f"{value:g}"
+    return value_in_words(Recommender._meta.get_field(name), getattr(recommender, name))

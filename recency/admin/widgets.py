@@ -9,8 +9,8 @@ from django.contrib.admin.widgets import AutocompleteMixin
 from django.utils.translation import gettext as _
 
 from recency import catalogue
-from recency.admin.products import described
 from recency.catalogue.assortment import Assortment
+from recency.reports.names import described
 
 _YEARS = range(1971, 9999)
 """A moment outside these may not survive the change to another time zone."""

@@ -1,5 +1,7 @@
 """A/B tests, their visitors, and the sums over each arm."""
 
+from typing import Any
+
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
@@ -9,6 +11,7 @@ from django.utils.translation import gettext_lazy as _
 from recency.core.experiments.assignment import assign_arm
 from recency.models.base import RecencyModel
 from recency.models.fields import KeyField
+from recency.models.setups import PlacementSetup, placements_of, setup_of
 
 
 class Experiment(RecencyModel):
@@ -56,6 +59,18 @@ class Experiment(RecencyModel):
         editable=False,
         help_text="Off for tests that began while a cached page could choose a visitor's arm.",
     )
+    tested = models.JSONField(
+        default=dict,
+        db_default={},
+        editable=False,
+        help_text="The settings and rules of each placement that takes part, as the test began.",
+    )
+    is_mixed = models.BooleanField(
+        default=False,
+        db_default=False,
+        editable=False,
+        help_text="Whether one of those had been changed by the time that the test ended.",
+    )
     started_at = models.DateTimeField(_("started"), default=timezone.now)
     ended_at = models.DateTimeField(_("ended"), null=True, blank=True)
 
@@ -65,6 +80,27 @@ class Experiment(RecencyModel):
 
     def __str__(self) -> str:
         return self.name
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        """Notes what is tested as the test begins, and as it ends whether that has changed."""
+        if self._state.adding:
+            self.tested = self.tested or self.present_setups()
+        elif self.ended_at and Experiment.objects.filter(pk=self.pk, ended_at=None).exists():
+            self.is_mixed = bool(self.changed_placements())
+        super().save(*args, **kwargs)
+
+    def changed_placements(self) -> list[str]:
+        """Returns the names of those whose settings or rules are not as the test began."""
+        present = self.present_setups()
+        return sorted(name for name, setup in self.tested.items() if present.get(name) != setup)
+
+    def present_setups(self) -> dict[str, PlacementSetup]:
+        """Returns the setup of each placement that takes part, under its name."""
+        names, setups = {self.placement, self.shown_by(0)[1], self.shown_by(1)[1]}, {}
+        for name, placement in placements_of(self.recommender_id).items():
+            if name in names or not self.placement:
+                setups[name] = setup_of(placement)
+        return setups
 
     def arm_of(self, visitor: str) -> int:
         return assign_arm(self.pk, visitor, self.baseline_share)

@@ -3,10 +3,12 @@
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
+from django.utils.translation import get_language, gettext
 from django.utils.translation import gettext_lazy as _
 
 from recency.core.values import MAX_SHELF_LENGTH, SHELF_LENGTH
 from recency.models.base import RecencyModel
+from recency.models.rules import Rule
 
 RELATED = "related"
 """The placement of a shelf, or of an event, that names none."""
@@ -44,6 +46,9 @@ class Placement(RecencyModel):
         max_length=200,
         blank=True,
         help_text=_("Leave empty for the usual title, in the shopper's language."),
+    )
+    titles = models.JSONField(
+        _("translated titles"), default=dict, db_default={}, blank=True, editable=False
     )
     count = models.PositiveSmallIntegerField(
         _("number of products"),
@@ -83,6 +88,18 @@ class Placement(RecencyModel):
     @property
     def is_built_in(self) -> bool:
         return self.name in self.Kind.values
+
+    def own_rules(self) -> models.QuerySet[Rule]:
+        """Returns the rules that name it, the oldest first."""
+        rules = Rule.objects.filter(recommender=self.recommender_id, placement=self.name)
+        return rules.order_by("pk")
+
+    @property
+    def own_title(self) -> str:
+        """The shop's title in the active language. Empty where the kind's usual title stands."""
+        language = (get_language() or "").lower()
+        translated: str = self.titles.get(language) or self.titles.get(language.partition("-")[0])
+        return translated or (self.title and gettext(self.title))
 
     def clean(self) -> None:
         # Later it may take another kind, from the winner of an A/B test.

@@ -1,5 +1,6 @@
 """A recommender: a name and its tuning."""
 
+import re
 from dataclasses import asdict
 from typing import Any, ClassVar
 
@@ -168,6 +169,9 @@ class Recommender(RecencyModel):
             setattr(self, name, value)
 
     def clean(self) -> None:
+        self.currency = str(self.currency).upper()
+        if not re.fullmatch("([A-Z]{3})?", self.currency):
+            raise ValidationError({"currency": _("Give three letters, such as EUR or USD.")})
         values = {name: getattr(self, name) for name in TUNING_FIELDS}
         try:
             Tuning(**values)

@@ -71,13 +71,16 @@ class Rule(RecencyModel):
     starts_at = models.DateTimeField(_("from"), null=True, blank=True)
     ends_at = models.DateTimeField(_("until"), null=True, blank=True)
 
+    subject = ""
+    """What it is about, by name. Only the catalogue knows that, so the admin fills it in."""
+
     class Meta:
         indexes = [models.Index(fields=["recommender", "anchor"], name="recency_rule_anchor")]
         verbose_name = _("rule")
         verbose_name_plural = _("rules")
 
     def __str__(self) -> str:
-        return f"{self.get_action_display()} {self.in_words(', '.join(self.product_keys))}"
+        return f"{self.get_action_display()} {self.subject or self.in_words()}"
 
     @property
     def product_keys(self) -> list[str]:
@@ -85,8 +88,19 @@ class Rule(RecencyModel):
         more = self.items if isinstance(self.items, list | tuple) else [self.items]
         return list(dict.fromkeys(str(key) for key in (self.item, *more) if key not in ("", None)))
 
-    def in_words(self, products: str, label: Callable[[str], str] = _name_in) -> str:
+    @property
+    def is_pin(self) -> bool:
+        return self.action == self.Action.PIN
+
+    @property
+    def slots(self) -> range:
+        """Those that a pin asks for."""
+        first = self.slot or 1
+        return range(first, first + len(self.product_keys)) if self.is_pin else range(0)
+
+    def in_words(self, products: str = "", label: Callable[[str], str] = _name_in) -> str:
         """What the rule is about, given its products' names and a way to name a reference."""
+        products = products or ", ".join(self.product_keys)
         parts = [
             products,
             self.category and _("category “%s”") % label(self.category),
@@ -102,7 +116,11 @@ class Rule(RecencyModel):
     @property
     def is_current(self) -> bool:
         now = timezone.now()
-        return (self.starts_at or now) <= now and (self.ends_at is None or now < self.ends_at)
+        return (self.starts_at or now) <= now and not self.has_ended
+
+    @property
+    def has_ended(self) -> bool:
+        return self.ends_at is not None and self.ends_at <= timezone.now()
 
     @property
     def by_price(self) -> bool:

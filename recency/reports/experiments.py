@@ -1,7 +1,9 @@
 """An A/B test's report, with its verdicts in words."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
+from django.db.models import Q
 from django.utils.translation import gettext_lazy as _
 
 from recency.core.experiments.assignment import Arm
@@ -14,7 +16,7 @@ from recency.core.experiments.statistics import (
     is_imbalanced,
     lifts,
 )
-from recency.models import ArmTotal, Experiment
+from recency.models import ArmTotal, Experiment, Placement
 
 _Shows = Experiment.Shows
 _IN_A_SENTENCE = {
@@ -62,6 +64,31 @@ class Report:
     def winner(self) -> Arm | None:
         return {1: Arm.LEARNED, -1: Arm.BASELINE}.get(self.sign)
 
+    @cached_property
+    def changed(self) -> list[str]:
+        """The placements that take part, and are no longer as they were when the test began."""
+        return self.test.changed_placements()
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether one was changed while the test ran."""
+        return self.test.is_mixed if self.test.ended_at else bool(self.changed)
+
+    @property
+    def is_of_one_setup(self) -> bool:
+        """Whether each arm surely showed what ``test.tested`` holds. Older tests hold nothing."""
+        return bool(self.test.tested) and not self.is_mixed
+
+    @property
+    def change_in_words(self) -> str:
+        """Why the verdict may not be about today's shelves, or the empty string."""
+        if self.is_mixed:
+            return str(_("A placement was changed during the test, so it mixes two versions."))
+        if self.changed:
+            text = _("The verdict is about the settings of that time. Changed since: %s.")
+            return text % ", ".join(self.changed)
+        return ""
+
     @property
     def verdicts(self) -> list[str]:
         """A sentence for each measure that has enough to go on, the sure ones first."""
@@ -102,6 +129,29 @@ def report_of(test: Experiment) -> Report:
         lifts(_measures_of(test), control, treatment),
         is_imbalanced(control.sums, treatment.sums, test.baseline_share),
     )
+
+
+def running_test(placement: Placement) -> Experiment | None:
+    """Returns the test that the placement takes part in now, if there is one."""
+    name = placement.name
+    takes_part = (
+        Q(placement__in=["", name]) | Q(control_placement=name) | Q(treatment_placement=name)
+    )
+    running = Experiment.objects.filter(recommender=placement.recommender_id, ended_at=None)
+    return running.filter(takes_part).first()
+
+
+def has_equal_arms(test: Experiment) -> bool:
+    """Whether both show the same shelf: as the test began, or if it is unsaved, as things stand."""
+    setups = test.tested if test.pk else test.present_setups()
+    arms = []
+    for arm in Arm:
+        shows, name = test.shown_by(arm)
+        if shows == _Shows.PLACEMENT:
+            shows = _Shows.PERSONAL
+        name = name or test.placement
+        arms.append((shows, setups.get(name, name)))
+    return arms[0] == arms[1]
 
 
 def _measures_of(test: Experiment) -> list[Measure]:

@@ -5,6 +5,8 @@ document.addEventListener("DOMContentLoaded", () => {
   if (!form?.elements.alpha_rule) return; // Not this page, or it is read-only.
   const { presets, fieldsOfRule } = JSON.parse(document.getElementById("recency-tuning-data").textContent);
   const panel = document.getElementById("recency-decay");
+  const blendOff = document.getElementById("recency-blend-off");
+  form.querySelector(".field-alpha_rule").append(blendOff);
   let timer;
   let latest;
 
@@ -17,6 +19,7 @@ document.addEventListener("DOMContentLoaded", () => {
     const read = fieldsOfRule[form.elements.alpha_rule.value] ?? [];
     for (const name of Object.values(fieldsOfRule).flat()) show(name, read.includes(name));
     for (const name of ["spread_related_only", "spread_strength"]) show(name, form.elements.spread.checked);
+    blendOff.hidden = form.elements.alpha_rule.value === presets.adaptive.alpha_rule;
   }
 
   function fillIn(preset) {
