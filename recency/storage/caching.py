@@ -1,6 +1,7 @@
 """Django's cache, with one in this process to stand in while it is down, local or too small."""
 
 import logging
+import secrets
 from collections.abc import Callable, Mapping
 from functools import cache
 from hashlib import blake2b
@@ -13,6 +14,8 @@ from django.core.cache.backends.locmem import LocMemCache
 from django.core.cache.backends.redis import RedisCache
 from django.core.signals import setting_changed
 from django.dispatch import receiver
+
+from recency.storage.isolation import test_changed
 
 logger = logging.getLogger("recency")
 
@@ -28,6 +31,7 @@ _ENTRIES = 20_000
 
 stand_in = LocMemCache("recency", {"OPTIONS": {"MAX_ENTRIES": _ENTRIES}})
 _retry_at = 0.0
+_prefix = "recency"
 
 
 def with_cache(operation: Callable[[BaseCache], T]) -> T:
@@ -67,7 +71,15 @@ def _forget_redis(setting: str, **kwargs: object) -> None:
         _impatient_redis.cache_clear()
 
 
+@receiver(test_changed)
+def _forget_entries(in_test_case: bool, **kwargs: object) -> None:
+    """The shop's own cache is not ours to clear, so each test has keys of its own there."""
+    global _prefix, _retry_at
+    _prefix, _retry_at = f"recency:{secrets.token_hex(8)}" if in_test_case else "recency", 0.0
+    stand_in.clear()
+
+
 def cache_key(purpose: str, *parts: object, secret: bytes = b"") -> str:
     """Short and plain whatever the parts hold. With a secret, the parts cannot be guessed back."""
     digest = blake2b(repr(parts).encode(errors="replace"), digest_size=16, key=secret)
-    return f"recency:{purpose}:{digest.hexdigest()}"
+    return f"{_prefix}:{purpose}:{digest.hexdigest()}"

@@ -5,10 +5,12 @@ from threading import Lock
 from time import monotonic
 
 from django.db.models import F, Sum
+from django.dispatch import receiver
 
 from recency.core import clock
 from recency.models import Intake
 from recency.storage.failures import errors_logged
+from recency.storage.isolation import test_changed
 
 Fate = Intake.Fate
 
@@ -48,6 +50,11 @@ class IntakeCounts:
 
 
 counts = IntakeCounts()
+
+
+@receiver(test_changed)
+def _forget_counts(**kwargs: object) -> None:
+    counts.pending, counts.saved_at = Counter(), monotonic()
 
 
 def recent_intake() -> Counter[str]:

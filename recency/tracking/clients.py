@@ -9,11 +9,13 @@ from ipaddress import IPv6Address, ip_address, ip_network
 from threading import Lock
 from typing import Any, NamedTuple
 
+from django.dispatch import receiver
 from django.http import HttpRequest
 
 from recency import conf
 from recency.shoppers.customers import is_impersonated
 from recency.shoppers.visitors import visitor_id
+from recency.storage.isolation import test_changed
 from recency.tracking.mail import is_mail_link
 
 UNKNOWN = "unknown"
@@ -73,6 +75,12 @@ class ProxyDetector:
 
 
 proxy_detector = ProxyDetector()
+
+
+@receiver(test_changed)
+def _forget_peers(**kwargs: object) -> None:
+    proxy_detector.forwards.clear()
+    proxy_detector.browsers.clear()
 
 
 def is_shopper(request: HttpRequest) -> bool:

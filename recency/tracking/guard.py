@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from django.conf import settings
 from django.core.cache import BaseCache
+from django.dispatch import receiver
 from django.http import HttpRequest
 
 from recency.core import clock
@@ -21,6 +22,7 @@ from recency.storage import database
 from recency.storage.caching import cache_key, with_cache
 from recency.storage.events import JOINING, EventRow, store
 from recency.storage.intake import Fate, counts
+from recency.storage.isolation import test_changed
 from recency.tracking.clients import UNKNOWN, origin_of
 
 RATE = 600
@@ -56,6 +58,11 @@ class RateLimit:
 
 
 rate_limit = RateLimit()
+
+
+@receiver(test_changed)
+def _forget_rates(**kwargs: object) -> None:
+    rate_limit.counts.clear()
 
 
 def store_guarded(request: HttpRequest, client: str, events: Sequence[EventRow]) -> list[EventRow]:
