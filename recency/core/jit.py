@@ -1,5 +1,6 @@
 """Compilation with numba. Only jobs import this: a web process never does."""
 
+import logging
 import re
 from collections.abc import Callable
 from functools import cache
@@ -9,12 +10,40 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 _IMPORT = re.compile(r"^from (recency\.[\w.]+) import (\w+)", re.MULTILINE)
+
+logger = logging.getLogger(__name__)
+
+if logging.getLogger("numba").level == logging.NOTSET:
+    # Under a root logger at DEBUG it would print each instruction that it compiles.
+    logging.getLogger("numba").setLevel(logging.WARNING)
+
+
+class _SlowStartNotice(event.Listener):  # type: ignore[misc]
+    """Says once why a job is slow. numba tells it of what is not in its cache."""
+
+    is_given = False
+
+    def on_start(self, compiling: Any) -> None:
+        module = compiling.data["dispatcher"].py_func.__module__
+        if module.startswith("recency.") and not self.is_given:
+            self.is_given = True
+            logger.warning(
+                "This start is slow, because the learning code is being compiled for this machine. "
+                "Later ones reuse it, if the package's folder or NUMBA_CACHE_DIR can be written."
+            )
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _SlowStartNotice())
 
 
 def compiled(function: Function) -> Function:
