@@ -16,7 +16,8 @@ def beat_schedule(*, every: timedelta | None = None) -> dict[str, dict[str, Any]
         "recency-run": {
             "task": "recency.run",
             "schedule": every or crontab(minute=0),
-            "options": {"expires": patience},
+            # django-celery-beat reads only the second, and Celery's own scheduler the first.
+            "options": {"expires": patience, "expire_seconds": int(patience)},
         },
         "recency-nightly": {"task": "recency.nightly", "schedule": crontab(minute=30, hour=3)},
     }
