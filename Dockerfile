@@ -1,9 +1,9 @@
 FROM python:3.13-slim
 
-# implicit's wheels need OpenMP.
+# implicit's wheels need OpenMP, and gunicorn keeps its control socket in the user's home.
 RUN apt-get update && apt-get install --yes --no-install-recommends libgomp1 \
     && rm -rf /var/lib/apt/lists/* \
-    && useradd --uid 1000 shop \
+    && useradd --uid 1000 --create-home shop \
     && install --directory --owner shop /state
 
 WORKDIR /app
@@ -18,4 +18,6 @@ RUN DEMO=true DEMO_DIR=/tmp/build python manage.py collectstatic --noinput && rm
 
 USER shop
 EXPOSE 8000
-CMD ["gunicorn", "storefront_demo.wsgi", "--bind=0.0.0.0:8000", "--workers=3", "--threads=4"]
+# Workers touch a file as their heartbeat, which on a container's disk can stall them.
+CMD ["gunicorn", "storefront_demo.wsgi", "--bind=0.0.0.0:8000", "--workers=3", "--threads=4", \
+     "--worker-tmp-dir=/dev/shm"]

@@ -9,6 +9,9 @@ x-app: &app
     REDIS_URL: redis://redis:6379/0
     ALLOWED_HOSTS: ${ALLOWED_HOSTS:-}
     CSRF_TRUSTED_ORIGINS: ${CSRF_TRUSTED_ORIGINS:-}
+    # A proxy on the host reaches gunicorn from Docker's gateway, whose address varies. The port is
+    # published on loopback alone, so whoever sends X-Forwarded-Proto there is believed.
+    FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-*}
     RECENCY_API_TOKEN: ${RECENCY_API_TOKEN:-}
     RECENCY_SHARDS: ${RECENCY_SHARDS:-1}
   depends_on:
