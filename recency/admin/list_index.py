@@ -11,8 +11,9 @@ from django.utils.translation import gettext_lazy as _
 
 from recency import catalogue, conf
 from recency.admin.base import search_text
-from recency.admin.products import find_products, naming_fields
+from recency.admin.products import find_products
 from recency.catalogue import variants
+from recency.catalogue.searching import naming_fields
 from recency.models import AnchorList, BaselineList, Recommender
 from recency.reports.highlights import BUSIEST, busiest, traffic_of
 from recency.reports.names import described

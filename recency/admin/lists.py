@@ -5,27 +5,29 @@ from typing import Any
 from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import BadRequest
-from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.shortcuts import redirect
 from django.urls import URLPattern
 from django.utils.translation import gettext as _
 
 from recency.admin.base import ReadOnlyAdmin, require
 from recency.admin.list_index import index_context
 from recency.admin.placement_choice import placement_label
-from recency.admin.previews import Preview, keys_in_query
-from recency.admin.rule_form import RuleForm
-from recency.admin.rules import RuleWording, warn_of_no_effect
-from recency.admin.widgets import ProductSelect, ProductsSelect
+from recency.admin.previews import Card, Preview, keys_in_query
+from recency.admin.rule_form import RuleForm, remove_twins
+from recency.admin.rule_status import RuleWording, warnings_about
+from recency.admin.widgets import ProductSelect
 from recency.core.errors import RecencyError
-from recency.core.ranking.visits import LENDERS
 from recency.models import AnchorList, Recommender, Rule
 from recency.models.placements import RELATED
+from recency.models.setups import placements_of
+from recency.reports.experiments import running_test
 from recency.reports.lists import ListReport, explain_list
 from recency.reports.names import described
 from recency.reports.reasons import Explainer
 from recency.reports.rules import RuleCheck
 from recency.serving.pages import Page
+from recency.storage import database
 from recency.storage.failures import errors_logged
 from recency.storage.lists import reset_list
 
@@ -39,6 +41,7 @@ class ListAdmin(ReadOnlyAdmin):
         return [
             self.route("", self.search, "anchorlist_changelist"),
             self.route("list/", self.detail, "list"),
+            self.route("inspect/", self.inspect, "inspect"),
         ]
 
     def search(self, request: HttpRequest) -> HttpResponse:
@@ -56,20 +59,19 @@ class ListAdmin(ReadOnlyAdmin):
     def detail(self, request: HttpRequest) -> HttpResponse:
         require(self.has_view_permission(request))
         recommender = self.chosen_recommender(request)
-        anchor, *history = keys_in_query(
-            [request.GET.get("anchor", ""), *request.GET.getlist("after")]
-        )
+        [anchor] = keys_in_query([request.GET.get("anchor", "")])
         if request.method == "POST":
             self._act(request, recommender, anchor)
             return redirect(f"{self.url('list')}?{request.GET.urlencode()}")
         preview = Preview(request, recommender)
-        page, history = preview.page(), history[-LENDERS:]
-        report = explain_list(recommender, anchor, page, history)
+        page = preview.page()
+        placement = placements_of(recommender.pk)[RELATED]
+        report = explain_list(recommender, anchor, page)
         lines = report.lines if "all" in request.GET else report.lines[:_LINES]
         slots = report.shelf.slots if report.shelf is not None else []
         together = report.stored.bought_together.entries[:_BOUGHT_TOGETHER]
         rules = _rules_of(page, recommender, anchor, report)
-        keys = [anchor, *history, *dict(together)]
+        keys = [anchor, *dict(together)]
         known = described([*keys, *(line.key for line in lines), *(slot.key for slot in slots)])
         explainer = Explainer(report, known)
         return self.page(
@@ -80,20 +82,36 @@ class ListAdmin(ReadOnlyAdmin):
             anchor=anchor,
             preview=preview,
             report=report,
-            history=[known[key].name for key in history],
-            slots=[(slot, known[slot.key]) for slot in slots],
-            lines=[(line, known[line.key], explainer.why(line)) for line in lines],
+            placement=placement,
+            placement_url=self.url(
+                "placement_detail", recommender=recommender.name, placement=RELATED
+            ),
+            running_test=running_test(placement),
+            slots=[(slot, Card.of(known[slot.key], slot.source)) for slot in slots],
+            lines=[
+                (line, Card.of(known[line.key], line.state), explainer.why(line)) for line in lines
+            ],
             longest=max((line.probability for line in lines), default=1),
             together=[(key, known[key], 100 * share) for key, share in together],
             rules=_explained(page, recommender, anchor, rules),
-            places=range(1, page.snapshot(recommender.name).placements[RELATED].count + 1),
-            pickers=self._pickers(history),
+            places=range(1, placement.count + 1),
+            pickers=self._pickers(),
+            **preview.link(anchor),
         )
 
-    def _pickers(self, history: list[str]) -> forms.Form:
-        form, url = forms.Form(initial={"after": history}), self.url("products")
-        form.fields["item"] = forms.Field(widget=ProductSelect(url), required=False)
-        form.fields["after"] = forms.Field(widget=ProductsSelect(url), required=False)
+    def inspect(self, request: HttpRequest) -> HttpResponse:
+        """Leads to a product's page, as one that surely has shelves, with the inspector on."""
+        require(self.has_view_permission(request))
+        if url := Preview(request, self.chosen_recommender(request)).link()["page_url"]:
+            return HttpResponseRedirect(url)
+        messages.warning(request, _("The shop has no product with a page to inspect."))
+        return redirect(self.url("anchorlist_changelist"))
+
+    def _pickers(self) -> forms.Form:
+        form = forms.Form()
+        form.fields["item"] = forms.Field(
+            widget=ProductSelect(self.url("products")), required=False
+        )
         return form
 
     def _act(self, request: HttpRequest, recommender: Recommender, anchor: str) -> None:
@@ -105,28 +123,45 @@ class ListAdmin(ReadOnlyAdmin):
             except RecencyError as error:
                 messages.error(request, str(error))
             else:
-                self.log_change(request, recommender, _("Reset the list of %s.") % anchor)
+                self.log_change(
+                    request,
+                    recommender,
+                    _("Reset the list of %s.") % described([anchor])[anchor].name,
+                )
                 messages.success(request, _("The list starts again from its baseline."))
-        elif action == "remove" and request.POST.get("rule", "").isdecimal():
+        elif action == "remove":
             require(request.user.has_perm("recency.delete_rule"))
-            rule = get_object_or_404(recommender.rules, pk=request.POST["rule"])
-            self.log_deletions(request, Rule.objects.filter(pk=rule.pk))
-            rule.delete()
-            messages.success(request, _("The rule is removed."))
+            self._remove_rule(request, recommender)
         elif action in Rule.Action.values:
             require(request.user.has_perm("recency.add_rule"))
             self._add_rule(request, recommender, anchor)
         else:
             raise BadRequest
 
+    def _remove_rule(self, request: HttpRequest, recommender: Recommender) -> None:
+        try:
+            rules = recommender.rules.filter(pk=int(request.POST.get("rule", "")))
+        except ValueError as error:
+            raise BadRequest from error
+        if rules:  # A second click finds it gone.
+            RuleWording(rules)
+            self.log_deletions(request, rules)
+            rules.delete()
+        messages.success(request, _("The rule is removed."))
+
     def _add_rule(self, request: HttpRequest, recommender: Recommender, anchor: str) -> None:
         values = request.POST.dict() | {"recommender": recommender.pk, "anchor": anchor}
         # As an initial value, the anchor is kept even if it is the key of no product.
         form = RuleForm.for_request(self.admin_site, request)(values, initial={"anchor": anchor})
         if form.is_valid():
-            rule = form.save()
+            with database.atomic():
+                rule = form.save()
+                remove_twins(rule)
+            warnings = warnings_about(request, rule)
             self.log_addition(request, rule, [{"added": {}}])
-            if not warn_of_no_effect(request, rule):
+            for warning in warnings:
+                messages.warning(request, warning)
+            if not warnings:
                 messages.success(request, _("The rule is in force."))
         for errors in form.errors.values():
             messages.error(request, " ".join(map(str, errors)))

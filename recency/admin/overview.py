@@ -9,17 +9,19 @@ from django.urls import URLPattern
 from django.utils.http import content_disposition_header
 from django.utils.translation import gettext as _
 
-from recency import catalogue
+from recency import catalogue, conf
 from recency.admin import charts
 from recency.admin.base import ReadOnlyAdmin, require
 from recency.admin.jobs import JOB_BUTTONS
 from recency.admin.period import SPANS, period_of
 from recency.admin.placement_choice import placement_label
+from recency.admin.rule_status import RuleWording
 from recency.admin.setup_steps import description_sources, steps_of
 from recency.models import Overview, Recommender
 from recency.reports.export import report_rows
 from recency.reports.health import WAITING_LIMIT, health_of
 from recency.reports.names import described
+from recency.reports.rules import gaps_in
 from recency.reports.totals import (
     Comparison,
     Counts,
@@ -30,6 +32,9 @@ from recency.reports.totals import (
 )
 from recency.storage.commits import progress_of
 from recency.storage.days import today
+from recency.storage.failures import errors_logged
+
+_BROKEN_RULES = 3
 
 
 @admin.register(Overview)
@@ -61,8 +66,9 @@ class OverviewAdmin(ReadOnlyAdmin):
             problems=[one for one in health.problems if not has_a_step.get(one.code)],
             more_waiting=health.events_waiting >= WAITING_LIMIT,
             steps=steps,
+            asks_consent=bool(conf.get("RECENCY_CONSENT")),
             steps_left=[step for step in steps if not step.done],
-            sources=description_sources(),
+            sources=description_sources(recommender),
             job_buttons=JOB_BUTTONS.items(),
             form=form,
             spans=SPANS,
@@ -71,6 +77,7 @@ class OverviewAdmin(ReadOnlyAdmin):
             ),
             **_figures(totals_of(recommender.pk, (last - first).days + 1, last)),
             **rankings_of(recommender),
+            **_broken_rules(recommender),
         )
 
     def download(self, request: HttpRequest) -> HttpResponse:
@@ -84,6 +91,17 @@ class OverviewAdmin(ReadOnlyAdmin):
         response["Content-Disposition"] = content_disposition_header(True, name) or ""
         csv.writer(response).writerows(report_rows(recommender, first, last))
         return response
+
+
+def _broken_rules(recommender: Recommender) -> dict[str, Any]:
+    """The rules that name what the shop no longer has. One that has ended does no harm."""
+    broken = []
+    with errors_logged("check the rules"):
+        rules = [rule for rule in recommender.rules.order_by("-pk") if not rule.has_ended]
+        broken = [pair for pair in zip(rules, gaps_in(rules), strict=True) if pair[1]]
+    named = broken[:_BROKEN_RULES]
+    RuleWording(rule for rule, reasons in named)
+    return {"broken_rules": named, "more_broken_rules": len(broken) - len(named)}
 
 
 def _figures(totals: Totals) -> dict[str, Any]:

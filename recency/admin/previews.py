@@ -1,7 +1,8 @@
 """Seeing shelves as a shopper would, on the site that a recommender serves."""
 
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import urldefrag
 
 from django import forms
 from django.apps import apps
@@ -11,18 +12,40 @@ from django.http import Http404, HttpRequest
 
 from recency import catalogue, conf
 from recency.admin.widgets import ProductSelect, ProductsSelect
+from recency.catalogue.descriptions import Description
 from recency.core.errors import RecencyError
 from recency.core.ranking.visits import HISTORY_LENGTH
 from recency.core.values import MAX_KEY_LENGTH
 from recency.models import Placement, Recommender
 from recency.reports.lists import Unplaced
 from recency.reports.names import described
+from recency.reports.reasons import source_in_words
 from recency.serving.candidates import most_popular
 from recency.serving.kinds import KINDS
 from recency.serving.pages import Page
 from recency.serving.shelves import ShelfRequest
 from recency.shoppers.history import Shopper
 from recency.storage.failures import errors_logged
+
+_KEPT = ("recommender", "placement", "days", "first", "last", "page", "all")
+_INSPECT = "#recency-inspect"
+"""Behind any address of the shop, it switches the inspector on."""
+
+
+class Card(NamedTuple):
+    """A product in a preview, and how it came to be there."""
+
+    name: str
+    picture: str
+    source: str
+
+    @classmethod
+    def of(cls, product: Description, source: str) -> "Card":
+        return cls(product.name, product.picture, source)
+
+    @property
+    def source_in_words(self) -> str:
+        return source_in_words(self.source)
 
 
 class Preview:
@@ -32,11 +55,11 @@ class Preview:
     """
 
     def __init__(self, request: HttpRequest, recommender: Recommender) -> None:
-        self.request = request
+        self.request, self.recommender = request, recommender
         self.hosts: list[str] = []
         self.host = ""
         if conf.get("RECENCY_VISIBLE_PRODUCTS") and Recommender.objects.count() > 1:
-            self.hosts, key = _hosts(request), f"recency.site.{recommender.pk}"
+            self.hosts, key = shop_hosts(request), f"recency.site.{recommender.pk}"
             if request.GET.get("site") in ("", *self.hosts):
                 request.session[key] = request.GET["site"]
             self.host = request.session[key] if request.session.get(key) in self.hosts else ""
@@ -44,6 +67,34 @@ class Preview:
     @property
     def is_unplaced(self) -> bool:
         return bool(self.hosts) and not self.host
+
+    @property
+    def kept(self) -> list[tuple[str, str]]:
+        """What the preview's form must send again, for the rest of the page to stay as it is."""
+        return [(name, self.request.GET[name]) for name in _KEPT if name in self.request.GET]
+
+    def link(self, key: str = "") -> dict[str, Any]:
+        """Returns the context of a link to a product's page, or without a key to a busy one."""
+        user, url = self.request.user, ""
+        may_inspect = any(user.has_perm(f"recency.{one}_anchorlist") for one in ("view", "change"))
+        with errors_logged("find a product's page"):
+            url = self._url_of(key or self.busy_product()) if catalogue.is_configured() else ""
+        if self.host and url.startswith("/") and not url.startswith("//"):
+            url = url if self.host == self.request.get_host() else f"//{self.host}{url}"
+        if url and may_inspect:
+            url = urldefrag(url).url + _INSPECT
+        return {"page_url": url, "may_inspect": may_inspect}
+
+    def busy_product(self) -> str:
+        """Returns the key of the most popular product, or of any that the shop shows."""
+        page = self.page()
+        visible = page.products(None)
+        popular = list(most_popular(page.snapshot(self.recommender.name), visible))
+        return next(iter(popular or catalogue.keys_of(visible, 1)), "")
+
+    def _url_of(self, key: str) -> str:
+        product: Any = catalogue.by_key(catalogue.all_products(), [key]).get(key)
+        return str(product.get_absolute_url()) if hasattr(product, "get_absolute_url") else ""
 
     def page(self) -> Page:
         if self.is_unplaced:
@@ -71,7 +122,7 @@ def placement_preview(
     if catalogue.is_configured() and not preview.is_unplaced:
         with errors_logged("preview a shelf"):
             if KINDS[placement.kind].needs_products and not anchors:
-                anchors = list(most_popular(page.snapshot(name), page.products(None)))[:1]
+                anchors = [key] if (key := preview.busy_product()) else []
             wanted = ShelfRequest(
                 anchors={key: key for key in anchors}, placement=placement.name, recommender=name
             )
@@ -84,9 +135,10 @@ def placement_preview(
     return {
         "preview": preview,
         "shelf": shelf,
-        "slots": [(slot, known[slot.key]) for slot in slots],
+        "slots": [(slot, Card.of(known[slot.key], slot.source)) for slot in slots],
         "history": [known[key].name for key in history],
         "pickers": pickers,
+        **preview.link(*anchors),
     }
 
 
@@ -100,7 +152,7 @@ def keys_in_query(given: list[str]) -> list[str]:
         raise Http404 from error
 
 
-def _hosts(request: HttpRequest) -> list[str]:
+def shop_hosts(request: HttpRequest) -> list[str]:
     allowed = (host.lstrip(".") for host in settings.ALLOWED_HOSTS if host != "*")
     return list(dict.fromkeys([request.get_host(), *_sites(), *allowed]))
 

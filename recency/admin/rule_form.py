@@ -15,6 +15,7 @@ from recency.admin.products import find_products, permitted_keys
 from recency.admin.widgets import EndField, LabelSelect, ProductSelect, ProductsSelect, StartField
 from recency.core.values import MAX_KEY_LENGTH
 from recency.models import Rule
+from recency.models.setups import rule_values
 from recency.reports.names import described
 from recency.serving.filling import FAVOURED_AMONG
 
@@ -24,6 +25,8 @@ _LABEL_PARTS = {"category": "categories", "tag": "tags", "page_category": "categ
 
 class _KeysField(forms.Field):
     """Several texts, in the order that they were chosen."""
+
+    hidden_widget = forms.MultipleHiddenInput
 
     def to_python(self, value: Any) -> list[str]:
         one = forms.CharField(max_length=MAX_KEY_LENGTH, required=False)
@@ -83,6 +86,10 @@ class RuleForm(forms.ModelForm):  # type: ignore[type-arg]
             if part := _LABEL_PARTS.get(name):
                 field.widget = LabelSelect(f"{labels}?part={part}")
             field.widget = widgets.get(name, field.widget)
+        if (name := self.instance.placement) and name not in dict(placement_choices()):
+            # Left out, a placement that has been deleted would turn into all placements.
+            choice: Any = self.fields.get("placement", forms.ChoiceField())
+            choice.choices = [*placement_choices(), (name, _("%s (deleted)") % name)]
         if self.instance.pk:
             self.initial["item"] = self.instance.product_keys
         elif first := self.initial.get("item"):
@@ -98,7 +105,8 @@ class RuleForm(forms.ModelForm):  # type: ignore[type-arg]
 
     def clean(self) -> None:
         super().clean()
-        check_placement(self)
+        if {"placement", "recommender"} & set(self.changed_data):
+            check_placement(self)
 
     def _keys(self, texts: list[str], earlier: list[Any]) -> list[str]:
         """An ``earlier`` product may have gone, but the rest of the rule can still be edited."""
@@ -117,3 +125,15 @@ class RuleForm(forms.ModelForm):  # type: ignore[type-arg]
             raise forms.ValidationError(_("No product has the name or key “%s”.") % text)
         listed = ", ".join(f"{found[key].name} ({key})" for key in keys)
         raise forms.ValidationError(_("Several products match. Choose one: %s") % listed)
+
+
+def remove_twins(rule: Rule) -> None:
+    """Deletes the rules that say the same as this new one, as a double click would leave them.
+
+    The new one stays, since the newer pin wins. Call it in the transaction that saved the rule,
+    which holds the progress row, so that two requests take turns.
+    """
+    alike = rule.recommender.rules.filter(action=rule.action, anchor=rule.anchor)
+    for other in alike.exclude(pk=rule.pk):
+        if rule_values(other) == rule_values(rule):
+            other.delete()

@@ -1,35 +1,33 @@
 """Pins, blocks and favours, all in one place, and the search behind every product field."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from itertools import groupby, islice
-from operator import attrgetter
+from collections.abc import Sequence
 from typing import Any
 
 from django.contrib import admin, messages
 from django.core.exceptions import BadRequest
-from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, JsonResponse
 from django.urls import URLPattern
+from django.utils.encoding import iri_to_uri
 from django.utils.html import format_html
-from django.utils.translation import gettext, ngettext
+from django.utils.http import url_has_allowed_host_and_scheme, urlencode
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from recency import catalogue
 from recency.admin.base import OwnedAdmin, require, search_text
 from recency.admin.placement_choice import placement_label
-from recency.admin.previews import Preview
+from recency.admin.previews import shop_hosts
 from recency.admin.products import find_products
-from recency.admin.rule_form import RuleForm
+from recency.admin.rule_form import RuleForm, remove_twins
+from recency.admin.rule_status import RuleWording, effects, warnings_about
 from recency.catalogue.assortment import Assortment
 from recency.models import Rule
 from recency.models.rules import split_reference
 from recency.reports.names import described
-from recency.reports.rules import Effect, RuleCheck
-from recency.storage.failures import errors_logged
 
 _FOUND = 20
 _LABELS_FOUND = 100
-_NAMED = 3
 _PRICES = ("least_price", "greatest_price")
 _MAY_SEARCH = (
     "add_rule",
@@ -39,41 +37,6 @@ _MAY_SEARCH = (
     "view_placement",
     "change_placement",
 )
-
-
-class RuleWording:
-    """Puts some rules into words, with the names of their products and categories."""
-
-    def __init__(self, rules: Iterable[Rule]) -> None:
-        keys = (key for rule in rules for key in (*rule.product_keys, rule.anchor) if key)
-        self.known, self.label = described(keys), Assortment().in_words
-
-    def products(self, rule: Rule, most: int | None = _NAMED) -> str:
-        names = [self.known[key].name for key in rule.product_keys]
-        words = ", ".join(names[:most])
-        if more := len(names) - len(names[:most]):
-            text = ngettext("%(names)s and %(count)s more", "%(names)s and %(count)s more", more)
-            words = text % {"names": words, "count": more}
-        return rule.in_words(words, self.label)
-
-    def action(self, rule: Rule) -> str:
-        if rule.action != Rule.Action.PIN:
-            return rule.get_action_display()
-        first = rule.slot or 1
-        if (last := first + len(rule.product_keys) - 1) > first:
-            return gettext("Pin to slots %(first)s to %(last)s") % {"first": first, "last": last}
-        return gettext("Pin to slot %s") % first
-
-    def pages(self, rule: Rule) -> str:
-        """Empty for a rule that names no category's pages."""
-        return rule.page_category and gettext("in “%s”") % self.label(rule.page_category)
-
-    def exceptions(self, effect: Effect) -> str:
-        text = gettext("Not for %(product)s: %(reason)s")
-        return " ".join(
-            text % {"product": self.known[key].name if key in self.known else key, "reason": reason}
-            for key, reason in islice(effect.exceptions.items(), _NAMED)
-        )
 
 
 @admin.register(Rule)
@@ -146,11 +109,57 @@ class RuleAdmin(OwnedAdmin):
     ) -> HttpResponse:
         if (rule := kwargs.get("obj")) and request.method == "GET":
             _explain(request, [rule])
+        context["shop_page"] = _shop_page(request)
         return super().render_change_form(request, context, *args, **kwargs)
 
-    def save_model(self, request: HttpRequest, obj: Rule, form: Any, change: bool) -> None:
+    def get_object(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        if rule := super().get_object(request, *args, **kwargs):
+            RuleWording([rule])
+        return rule
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        RuleWording(objs)
+        return super().get_deleted_objects(objs, request)
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         super().save_model(request, obj, form, change)
-        warn_of_no_effect(request, obj)
+        if not change:
+            remove_twins(obj)
+        obj.warnings = warnings_about(request, obj)
+        for warning in obj.warnings:
+            messages.warning(request, warning)
+
+    # The way back to the shop's page that the inspector came from.
+
+    def get_preserved_filters(self, request: HttpRequest) -> str:
+        """Django hands these on to the form's own address and to its Delete link."""
+        shop_page = _shop_page(request)
+        return (
+            urlencode({"next": shop_page}) if shop_page else super().get_preserved_filters(request)
+        )
+
+    def response_add(self, request: HttpRequest, obj: Any, *args: Any, **kwargs: Any) -> Any:
+        return self._way_back(request, obj) or super().response_add(request, obj, *args, **kwargs)
+
+    def response_change(self, request: HttpRequest, obj: Any) -> HttpResponse:
+        return self._way_back(request, obj) or super().response_change(request, obj)
+
+    def response_delete(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        if shop_page := _shop_page(request):
+            return HttpResponseRedirect(shop_page)
+        return super().response_delete(request, *args, **kwargs)
+
+    def _way_back(self, request: HttpRequest, rule: Any) -> HttpResponse | None:
+        """Takes no message to the shop, whose page may not show it. Warnings are read here."""
+        if not (shop_page := _shop_page(request)) or {"_continue", "_addanother"} & set(
+            request.POST
+        ):
+            return None
+        if not rule.warnings:
+            return HttpResponseRedirect(shop_page)
+        if self.has_view_permission(request, rule):
+            return HttpResponseRedirect(self.url("rule_change", rule.pk, next=shop_page))
+        return HttpResponseRedirect(self.url("rule_add", next=shop_page))
 
     def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
         if not (text := search_text(request, "q")):
@@ -205,6 +214,17 @@ class RuleAdmin(OwnedAdmin):
         return format_html(tag, tone, word, rule.trouble or rule.exceptions)
 
 
+def _shop_page(request: HttpRequest) -> str:
+    """Returns the address in ``next``, or the empty string if it is not one of the shop's own."""
+    url = request.GET.get("next", "")
+    is_address = url.startswith(("/", "http://", "https://")) and url.isprintable()
+    if is_address and url_has_allowed_host_and_scheme(
+        url, set(shop_hosts(request)), request.is_secure()
+    ):
+        return iri_to_uri(url)
+    return ""
+
+
 def _row(reference: str) -> str:
     """Such as "#12", to tell apart two with one path."""
     return "#" + split_reference(reference)[1].partition(":")[2]
@@ -217,48 +237,3 @@ def _explain(request: HttpRequest, rules: Sequence[Any]) -> None:
         rule.wording, rule.trouble, rule.exceptions = wording, None, ""
         if effect := found.get(rule.pk):
             rule.trouble, rule.exceptions = effect.trouble, wording.exceptions(effect)
-
-
-def effects(request: HttpRequest, rules: Sequence[Rule]) -> dict[int, Effect]:
-    """By the rule's id. Absent if a hook fails."""
-    found: dict[int, Effect] = {}
-    by_recommender = attrgetter("recommender_id")
-    with errors_logged("check the rules"):
-        for _id, group in groupby(sorted(rules, key=by_recommender), by_recommender):
-            own = list(group)
-            recommender = own[0].recommender
-            check = RuleCheck(Preview(request, recommender).page(), recommender.name, own)
-            found |= {rule.pk: check.effect(rule) for rule in own}
-    return found
-
-
-def warn_of_no_effect(request: HttpRequest, rule: Rule) -> bool:
-    """For a rule just saved, and the pins that it displaces. Returns whether it has none."""
-    rivals = _pins_for_its_slots(rule)
-    found, wording = effects(request, [rule, *rivals]), RuleWording([rule, *rivals])
-    effect = found.get(rule.pk, Effect())
-    if effect.trouble:
-        text = gettext("The rule is saved, but has no effect now. %s")
-        messages.warning(request, text % effect.trouble)
-        return True
-    if effect.exceptions:
-        messages.warning(request, wording.exceptions(effect))
-    for rival in rivals:
-        lost = found.get(rival.pk, Effect())
-        if lost.trouble:
-            text = gettext("The pin of %(product)s has no effect now. %(reason)s")
-            values = {"product": wording.products(rival), "reason": lost.trouble}
-            messages.warning(request, text % values)
-        elif lost.exceptions:
-            text = gettext("Another pin now holds in part only. %s")
-            messages.warning(request, text % wording.exceptions(lost))
-    return False
-
-
-def _pins_for_its_slots(rule: Rule) -> list[Rule]:
-    def slots(pin: Rule) -> set[int]:
-        return set(range(pin.slot, pin.slot + len(pin.product_keys))) if pin.slot else set()
-
-    same_pages = rule.recommender.rules.filter(anchor=rule.anchor, page_category=rule.page_category)
-    pins = same_pages.filter(action=Rule.Action.PIN).exclude(pk=rule.pk)
-    return [pin for pin in pins if pin.is_current and slots(pin) & slots(rule)]

@@ -7,11 +7,13 @@ from django.utils.translation import gettext as _
 
 from recency import catalogue, conf
 from recency.catalogue.descriptions import describable, describe, guesses
+from recency.catalogue.prices import format_price
 from recency.models import Recommender, Run
 from recency.reports.health import Health
 from recency.reports.totals import daily_totals
 from recency.storage.failures import errors_logged
 
+_PRODUCTS_LOOKED_AT = 10
 _RUNS_LOOKED_AT = 30
 _SHORTEST_INTERVAL = timedelta(seconds=45)
 
@@ -20,6 +22,8 @@ class Step(NamedTuple):
     done: bool
     text: str
     code: str
+    is_in_tuning: bool = False
+    """Whether it can be done on the recommender's page."""
 
 
 class Source(NamedTuple):
@@ -37,6 +41,12 @@ def steps_of(recommender: Recommender, health: Health) -> list[Step]:
             catalogue.is_configured(),
             _("Name your product model in the settings."),
             'RECENCY_PRODUCT_MODEL = "shop.Product"',
+        ),
+        Step(
+            _cards_have_a_currency(recommender),
+            _("Choose the currency of your prices. Without one, cards show a bare number."),
+            "python manage.py recency_configure currency=EUR",
+            is_in_tuning=True,
         ),
         Step(
             health.last_event_at is not None,
@@ -69,6 +79,16 @@ def steps_of(recommender: Recommender, health: Health) -> list[Step]:
     ]
 
 
+def _cards_have_a_currency(recommender: Recommender) -> bool:
+    """True also where products have no prices, as far as the first few tell."""
+    if not recommender.currency and catalogue.is_configured():
+        with errors_logged("describe a product"):
+            products = describable(catalogue.all_products(), ["price"])[:_PRODUCTS_LOOKED_AT]
+            prices = [describe(product, ["price"]) for product in products]
+            return bool(prices) and all(one.price is None or one.currency for one in prices)
+    return bool(recommender.currency)
+
+
 def _is_scheduled(recommender: Recommender) -> bool:
     """We cannot see a schedule, but only a scheduler starts runs at even intervals."""
     runs = Run.objects.filter(recommender=recommender, kind=Run.Kind.RUN)
@@ -80,7 +100,7 @@ def _is_scheduled(recommender: Recommender) -> bool:
     return False
 
 
-def description_sources() -> list[Source]:
+def description_sources(recommender: Recommender) -> list[Source]:
     """Each with its value for one product. Empty without products."""
     if not catalogue.is_configured():
         return []
@@ -94,8 +114,12 @@ def description_sources() -> list[Source]:
         for product in describable(catalogue.all_products()).order_by("pk")[:1]:
             hook, guessed = conf.hook("RECENCY_DESCRIBE_PRODUCT"), guesses(product._meta.model)
             given, description = hook(product) if hook else {}, describe(product)
+            examples = {part: getattr(description, part) for part in parts}
+            if description.price is not None:
+                currency = description.currency or recommender.currency
+                examples["price"] = format_price(description.price, currency)
             return [
-                Source(label, part in given, guessed.get(part, ""), getattr(description, part))
+                Source(label, part in given, guessed.get(part, ""), examples[part])
                 for part, label in parts.items()
             ]
     return []

@@ -58,13 +58,13 @@ def test_without_celery_a_button_says_so(admin):
 
 
 def test_a_history_keeps_the_order_that_it_was_chosen_in(admin):
-    admin.goto(f"{admin.url}anchorlist/list/?anchor=1")
+    admin.goto(f"{admin.url}placement/shelf/?placement=related")
     pick(admin, "after", "duct 19", "Product 19")
     pick(admin, "after", "onerror", "<img src=x")
     pick(admin, "after", "duct 17", "Product 17")
     assert not admin.query_selector("img[src=x]")
     admin.get_by_role("button", name="Preview").click()
-    admin.wait_for_url("**after=19&after=2&after=17")
+    admin.wait_for_url("**after=19&after=2&after=17&placement=related")
 
 
 def test_the_rule_form_shows_what_its_action_needs(admin):

@@ -6,6 +6,10 @@ import recency
 from recency.admin import list_index
 from recency.core.lists.packing import PackedList, pack
 from recency.models import AnchorList, DailyItem, OrderList, Recommender
+from recency.reports.lists import explain_list
+from recency.reports.names import described
+from recency.reports.reasons import Explainer
+from recency.serving.pages import Page
 from recency.storage.days import today
 from tests.admin.conftest import ADMIN
 from tests.making import ranked
@@ -63,19 +67,18 @@ def test_why_gives_the_lists_own_figures(busy_shop, admin_client, preset):
 
 
 def test_the_figures_under_why_fall_with_the_rank(busy_shop, admin_client):
-    lines = admin_client.get(f"{LIST}&after=3&all=1").context["lines"]
+    lines = admin_client.get(f"{LIST}&all=1").context["lines"]
     sums = [sum(why.points or 0 for why in whys) for _, _, whys in lines]
     assert sums == pytest.approx([line.percent for line, *_ in lines], abs=0.051)
     assert sums[0] > sums[5] > sums[-1] > 0
 
 
-def test_a_history_gives_the_shelf_that_such_a_shopper_gets(busy_shop, admin_client):
+def test_a_history_is_among_the_reasons(busy_shop):
     history = ["3", "6", "9", "12", "15"]
-    response = admin_client.get(LIST + "".join(f"&after={key}" for key in history))
-    shown = [slot.key for slot, _ in response.context["slots"]]
-    assert shown == [slot.key for slot in recency.recommend(1, history=history).slots]
-    assert shown != [slot.key for slot in recency.recommend(1).slots]
-    assert "in the list of Product 15, which this shopper saw" in response.text
+    report = explain_list(busy_shop, "1", Page(None), history)
+    explainer = Explainer(report, described(history))
+    texts = [why.text for line in report.lines for why in explainer.why(line)]
+    assert any("in the list of Product 15, which this shopper saw" in text for text in texts)
 
 
 def test_what_is_bought_together_is_shown(products, recommender, admin_client):

@@ -52,7 +52,7 @@ def pages(recommender):
             "anchorlist/?o=-name&p=99",
             "anchorlist/?o=clicks&p=x&q=%00",
             "anchorlist/list/?anchor=1",
-            f"anchorlist/list/?anchor=1&after=2&after={MARKUP}&all=1",
+            "anchorlist/list/?anchor=1&all=1",
             f"anchorlist/list/?anchor={MARKUP}",
         ],
         "view_rule": ["rule/", "rule/?q=product", f"rule/{Rule.objects.get().pk}/change/"],
