@@ -21,7 +21,7 @@ _DEFAULTS = Tuning()
 
 class RecommenderManager(PrimaryManager["Recommender"]):
     def named(self, name: str = DEFAULT) -> "Recommender":
-        """``default`` is made when first asked for. Any other name must exist: it may be a typo."""
+        """``default`` is made again if it was deleted. Any other name may be a typo."""
         if name == DEFAULT:
             return self.get_or_create(name=name)[0]
         try:
@@ -31,6 +31,14 @@ class RecommenderManager(PrimaryManager["Recommender"]):
                 f"There is no recommender named {name!r}. Add it in the admin, or with "
                 "recency_configure --recommender NAME."
             ) from None
+
+    def create(self, **values: Any) -> "Recommender":
+        """Creating ``default`` takes over the one that ``migrate`` made, while that is untuned."""
+        new = self.model(**values)
+        made = self.filter(name=DEFAULT, currency="").first() if new.name == DEFAULT else None
+        if made is None or made.tuning != _DEFAULTS or new.pk not in (None, made.pk):
+            return super().create(**values)
+        return self.update_or_create(pk=made.pk, defaults=values)[0]
 
 
 class Recommender(RecencyModel):
