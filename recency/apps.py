@@ -1,7 +1,8 @@
 from django.apps import AppConfig, apps
 from django.conf import settings
 from django.contrib.auth.signals import user_logged_in
-from django.db.models.signals import post_delete, post_save, pre_delete
+from django.db import connections, router
+from django.db.models.signals import post_delete, post_migrate, post_save, pre_delete
 from django.utils.translation import gettext_lazy as _
 
 
@@ -16,6 +17,7 @@ class RecencyConfig(AppConfig):
         from recency.orders.erasure import forget_deleted_user
         from recency.shoppers.visitors import tie_at_login
 
+        post_migrate.connect(create_default_recommender, sender=self)
         user_logged_in.connect(tie_at_login)
         # A proxy's deletion names the proxy as its sender.
         user_model = getattr(settings, "AUTH_USER_MODEL", "").lower()
@@ -30,3 +32,17 @@ class RecencyConfig(AppConfig):
         for signal in (post_save, post_delete):
             for model in (Rule, Experiment, Placement):
                 signal.connect(outdate_shelves, model, weak=False, dispatch_uid="recency.shelves")
+
+
+def create_default_recommender(using: str, **kwargs: object) -> None:
+    """Runs after ``migrate`` and ``flush``, unless the tables are not as the models have them."""
+    from django.db.migrations.executor import MigrationExecutor
+
+    from recency.models import Recommender
+
+    is_ours = using == router.db_for_write(Recommender)
+    if not (is_ours and router.allow_migrate_model(using, Recommender)):
+        return
+    executor = MigrationExecutor(connections[using])
+    if not executor.migration_plan(executor.loader.graph.leaf_nodes("recency")):
+        Recommender.objects.named()

@@ -19,6 +19,7 @@ def upgrade(rows, migration):
     """Puts the rows into the tables as that migration left them, and then runs ``migrate``."""
     apps = _migrate(migration)
     try:
+        apps.get_model("recency.Recommender").objects.all().delete()  # Today's migrate makes one.
         models = {row["model"]: apps.get_model(row["model"]) for row in rows}
         for model in _parents_first(models.values()):
             own = (row for row in rows if models[row["model"]] is model)
