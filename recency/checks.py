@@ -14,6 +14,7 @@ from django.urls import NoReverseMatch, reverse
 
 from recency import conf
 from recency.catalogue import key_field
+from recency.catalogue.guessing import ACTIVE_FLAGS
 from recency.catalogue.variants import links_to, variant_key_field
 from recency.storage import database
 from recency.storage.caching import is_usable
@@ -29,12 +30,6 @@ _NUMBERS = {
     "RECENCY_UPLOAD_MEGABYTES": 1,
 }
 _MAY_BE_NONE = ("RECENCY_PROXY_COUNT", "RECENCY_RETENTION_DAYS")
-_SWITCHES = {
-    **dict.fromkeys(("active", "available", "enabled", "published", "public", "visible"), True),
-    **dict.fromkeys(("live", "listed", "for_sale"), True),
-    **dict.fromkeys(("archived", "deleted", "discontinued", "draft", "hidden"), False),
-}
-"""The usual names of a field that says whether a product is on sale, and the value if it is."""
 
 
 @register()
@@ -149,8 +144,8 @@ def _visibility(model: Any) -> _Messages:
     if conf.get("RECENCY_VISIBLE_PRODUCTS") or model._default_manager.all().query.where:
         return
     for field in model._meta.concrete_fields:
-        if isinstance(field, BooleanField) and field.name.removeprefix("is_") in _SWITCHES:
-            wanted = _SWITCHES[field.name.removeprefix("is_")]
+        if isinstance(field, BooleanField) and field.name.removeprefix("is_") in ACTIVE_FLAGS:
+            wanted = ACTIVE_FLAGS[field.name.removeprefix("is_")]
             yield Warning(
                 f"Shelves show every product, whatever its {field.name} field says.",
                 hint="Set RECENCY_VISIBLE_PRODUCTS to a function of the request that returns "
