@@ -47,7 +47,7 @@ def test_a_scheduled_run_gives_way_to_one_that_is_under_way(recommender):
 
 def test_a_run_that_nobody_takes_expires_when_the_next_is_due(recommender, monkeypatch):
     entry = recency.beat_schedule(every=timedelta(minutes=2))["recency-run"]
-    assert entry["options"] == {"expires": 120}
+    assert entry["options"] == {"expires": 120, "expire_seconds": 120}
     sent = []
     monkeypatch.setattr(tasks.run, "apply_async", lambda *args, **options: sent.append(options))
     tasks.run.push_request(expires="2030-01-01T00:00:00+00:00")
