@@ -1,17 +1,22 @@
 """The host's products: their keys, and which of them may be shown."""
 
+import logging
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 from django.core.exceptions import ValidationError
+from django.db import DatabaseError
 from django.db.models import AutoField, F, Field, IntegerField, Model, Q, QuerySet
 from django.http import HttpRequest
 
 from recency import conf
 from recency.catalogue import variants
+from recency.catalogue.sites import RecipientRequest
 from recency.files.keys import checked_key
 from recency.storage.database import chunks
+
+logger = logging.getLogger("recency")
 
 Products = QuerySet[Any]
 
@@ -107,13 +112,30 @@ def all_products() -> Products:
 
 def visible_products(request: HttpRequest | None) -> Products:
     """Returns the products that may show, as far as the database can tell."""
-    visible = conf.hook("RECENCY_VISIBLE_PRODUCTS")
-    products = visible(request) if visible else all_products()
+    products = _for_mail(request) if isinstance(request, RecipientRequest) else _by_hook(request)
     if link := variants.parent_link(conf.product_model()):
         # Some shops make a product its own parent.
         own_parent = Q(**{link.name: F(link.target_field.name)})
         return products.filter(Q(**{link.name: None}) | own_parent)
     return products
+
+
+def _by_hook(request: HttpRequest | None) -> Products:
+    visible = conf.hook("RECENCY_VISIBLE_PRODUCTS")
+    return visible(request) if visible else all_products()
+
+
+def _for_mail(request: RecipientRequest) -> Products:
+    """A hook may need more of a request than a mail's has, such as what a middleware adds."""
+    try:
+        products = _by_hook(request)
+    except DatabaseError:
+        raise
+    except Exception as error:
+        message = "RECENCY_VISIBLE_PRODUCTS raised %r for a mail's request, and is given None."
+        logger.warning(message, error)
+        products = _by_hook(None)
+    return products.filter(request.sold_here(products.model))
 
 
 def may_show(product: Model, request: HttpRequest | None) -> bool:

@@ -6,28 +6,31 @@ from typing import Any, NamedTuple
 from urllib.parse import urljoin, urlsplit
 from weakref import WeakKeyDictionary
 
+from django.http import HttpRequest
 from django.template import Context, Engine, TemplateDoesNotExist
 from django.template.loader import get_template
 from django.utils.encoding import iri_to_uri
 from django.utils.safestring import SafeString, mark_safe
 
 from recency.catalogue import Products
+from recency.catalogue.descriptions import describe
 from recency.catalogue.prices import format_price
+from recency.catalogue.sites import RecipientRequest
 from recency.core.errors import InvalidValue
 from recency.models.recommender import DEFAULT
 from recency.serving.pages import Page
 from recency.serving.recommending import USUAL_COUNT, shelf_request
-from recency.serving.shelves import Shelf, Slot
+from recency.serving.shelves import ON_A_CARD, Shelf, Slot
 from recency.shoppers.history import shopper_of
 from recency.shoppers.privacy import in_cached_fragment, keep_private
 from recency.tracking.mail import MailLink, recipient_id
 
 _TEMPLATES = {"html": "recency/email.html", "text": "recency/email.txt"}
-_WIDTH = 600
-"""Of a mail, in pixels."""
+_WIDTHS = range(200, 1201)
+_CELL_PADDING = 16
 
-_mails: WeakKeyDictionary[Page, dict[tuple[str, str], Page]] = WeakKeyDictionary()
-"""One template may hold both forms of a mail, or the mails of several customers."""
+_mails: WeakKeyDictionary[Page, dict[tuple[str, ...], Page]] = WeakKeyDictionary()
+"""One template may hold both forms of a mail, or the mails of several customers or sites."""
 
 
 class MailCard(NamedTuple):
@@ -52,24 +55,30 @@ def mail_shelf(
     exclude: object = None,
     recommender: str = DEFAULT,
     format: str = "html",
+    width: int = 600,
 ) -> SafeString:
     """Takes the arguments of the ``email_recommendations`` tag."""
     if format not in _TEMPLATES:
         raise InvalidValue(f'The format must be "html" or "text", not {format!r}.')
+    if (width := int(width)) not in _WIDTHS:
+        raise InvalidValue(f"The width must be {_WIDTHS[0]} to {_WIDTHS[-1]} pixels, not {width}.")
     origin = _origin(site)
-    # Other customers would be given the same fragment.
-    shopper = shopper_of(None, customer=None if in_cached_fragment() else customer)
+    if in_cached_fragment():  # Other customers would be given the same fragment.
+        customer = None
+    shopper = shopper_of(None, customer=customer)
     if shopper.customer and page.request is not None:  # The mail is being shown as a page.
         keep_private(page.request)
-    # A request is the sender's, who may be staff and see other products than the customer does.
-    mail = _mails.setdefault(page, {}).setdefault((shopper.customer, format), Page(None))
+    mails, key = _mails.setdefault(page, {}), (origin, shopper.customer, format)
+    if key not in mails:
+        mails[key] = Page(RecipientRequest(origin, site, customer))
+    mail = mails[key]
     wanted = shelf_request(products, placement, count, recommender, within, exclude)
     # With no exploration, both forms of a mail hold the same products.
     if not (shelf := mail.shelf(wanted, shopper, for_shoppers=False)):
         return mark_safe("")
     link = MailLink(mail.snapshot(recommender).recommender_id, shelf.placement, 0, "", "")
     link = link._replace(recipient=recipient_id(shopper))
-    cards = [_card(shelf, slot, link, origin) for slot in shelf.slots]
+    cards = [_card(shelf, slot, link, origin, mail.request) for slot in shelf.slots]
     columns = 2 if len(cards) in (2, 4) else 3
     values = {
         "title": shelf.title if shelf._overrides_title or not title else str(title),
@@ -78,7 +87,9 @@ def mail_shelf(
             (cards + [None] * columns)[n : n + columns] for n in range(0, len(cards), columns)
         ],
         "cell_width": f"{100 // columns}%",
-        "picture_width": str(_WIDTH // columns - 16),
+        # As text, or USE_THOUSAND_SEPARATOR would put a comma into them.
+        "width": str(width),
+        "picture_width": str(width // columns - _CELL_PADDING),
     }
     return mark_safe(_render(_TEMPLATES[format], values))
 
@@ -92,9 +103,12 @@ def _origin(site: object) -> str:
     return f"{parts.scheme}://{parts.netloc}/"
 
 
-def _card(shelf: Shelf, slot: Slot, link: MailLink, origin: str) -> MailCard:
+def _card(
+    shelf: Shelf, slot: Slot, link: MailLink, origin: str, request: HttpRequest | None
+) -> MailCard:
     product: Any = slot.product
-    about, link = slot.card, link._replace(position=slot.position, item=slot.key)
+    about = describe(product, ON_A_CARD, request)
+    link = link._replace(position=slot.position, item=slot.key)
     return MailCard(
         product=product,
         name=" ".join(about.name.split()),

@@ -17,7 +17,7 @@ from recency.serving import tokens
 from tests.making import BROWSER, command, logged, ranked
 from tests.processes import wait_for
 from tests.serving.making import did, render
-from tests.shop.models import Product
+from tests.shop.models import Product, Storefront, Tea
 from tests.tracking.conftest import Shopper
 
 SITE = 'site="https://shop.example"'
@@ -93,6 +93,59 @@ def test_both_forms_hold_the_same_products_and_a_name_stays_text(ann):
     assert text == f"Recently viewed\n\nSalt & <b>pepper</b> mill\n{first}\n\nProduct 4\n{second}\n"
 
 
+def test_a_name_stays_text_where_autoescaping_is_off(ann, settings):
+    [engine] = settings.TEMPLATES
+    settings.TEMPLATES = [engine | {"OPTIONS": {"autoescape": False}}]
+    Product.objects.filter(pk=3).update(name="<b>Salt</b>")
+    mail = render(f"{{% autoescape off %}}{SEEN}{{% endautoescape %}}", customer=ann)
+    assert "&lt;b&gt;Salt" in mail
+    assert "<b>" not in mail
+
+
+@pytest.mark.parametrize(("count", "width", "cells"), [(3, 600, 3), (4, 1000, 2), (6, 480, 3)])
+def test_outlook_gets_its_widths_in_pixels(ann, settings, count, width, cells):
+    settings.USE_THOUSAND_SEPARATOR = True
+    mail = render(f"{{% email_recommendations None {SITE} count={count} width={width} %}}")
+    assert re.search(rf'<!--\[if mso]><table [^>]*width="{width}"', mail)
+    [cell] = set(re.findall(r'<td width="(\d+)" valign', mail))
+    assert cells * (int(cell) + 16) == width
+    assert mail.count("<table") == mail.count("</table>")
+
+
+def test_the_visibility_hook_is_asked_as_the_recipient_on_the_mails_site(ann, settings):
+    asked = []
+
+    def visible(request):
+        asked.append((request.build_absolute_uri("/"), request.site.domain, request.user.pk))
+        return Product.objects.filter(category=request.get_host()[0])
+
+    settings.RECENCY_VISIBLE_PRODUCTS = visible
+    tag = SEEN.replace(SITE, "site=site")
+    sites = ["a.example", "http://b.example:8000"]
+    mails = render(f"{{% for site in all %}}{tag}|{{% endfor %}}", all=sites, customer=ann)
+    assert list(map(products_in, mails.split("|"))) == [[4], [3], []]
+    assert asked == [
+        ("https://a.example/", "a.example", ann.pk),
+        ("http://b.example:8000/", "b.example:8000", ann.pk),
+    ]
+
+
+@pytest.mark.logs_errors
+def test_a_hook_that_needs_a_middleware_is_asked_with_no_request(ann, settings, caplog):
+    settings.RECENCY_VISIBLE_PRODUCTS = lambda r: Product.objects.filter(pk=r.tenant if r else 4)
+    assert products_in(render(SEEN, customer=ann)) == [4]
+    assert "tenant" in caplog.text
+
+
+def test_a_product_that_only_another_site_sells_is_left_out_with_no_hook(recommender, settings):
+    settings.RECENCY_PRODUCT_MODEL = "testshop.Tea"
+    here, there = (Storefront.objects.create(domain=f"{name}.example") for name in "ab")
+    for pk, sites in enumerate([[here], [there], [here, there], []], 1):
+        Tea.objects.create(pk=pk).sites.set(sites)
+    mail = render("{% email_recommendations site=site %}", site=here)
+    assert sorted(re.findall(r"a.example/teas/(\d+)/", mail)) == ["1", "3", "4"]
+
+
 def test_the_usual_arguments_apply_and_two_shelves_repeat_nothing(ann):
     tag = f'{{% email_recommendations customer {SITE} products=1 placement="related" count=2 '
     mail = render(
@@ -141,6 +194,7 @@ def test_a_link_is_the_products_own_address(ann, monkeypatch, site, own, start):
         (f'{SITE} format="pdf"', "not 'pdf'"),
         (f'{SITE} placement="none"', "no placement named"),
         (f"{SITE} count=0", "not 0"),
+        (f"{SITE} width=5", "not 5"),
         (f"{SITE} colour=1", "colour"),
     ],
 )

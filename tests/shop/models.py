@@ -115,10 +115,18 @@ class GarmentLine(models.Model):
 # A third shop, whose products have a price of their own, and variants of both kinds.
 
 
+class Storefront(models.Model):
+    domain = models.CharField(max_length=50)
+
+    def __str__(self):
+        return self.domain
+
+
 class Tea(models.Model):
     name = models.CharField(max_length=50)
     price = models.DecimalField(max_digits=8, decimal_places=2, null=True)
     parent = models.ForeignKey("self", models.CASCADE, null=True)
+    sites = models.ManyToManyField("Storefront")
     # Django's own catalogues translate these two words.
     category = models.CharField(max_length=1, choices={"y": _("Yes"), "n": _("No")}, default="n")
 
