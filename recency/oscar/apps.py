@@ -10,7 +10,7 @@ class RecencyOscarConfig(AppConfig):
     label = "recency_oscar"
 
     def ready(self) -> None:
-        from recency.oscar import receivers  # noqa: F401 (connects them)
+        from recency.oscar import checks, dashboard, receivers  # noqa: F401 (they register)
         from recency.oscar.sorting import SortingMixin
 
         conf.integration_defaults.update(
@@ -27,3 +27,4 @@ class RecencyOscarConfig(AppConfig):
             for name in _LISTING_VIEWS.get(app.label, ()):
                 if view := getattr(app, name, None):
                     setattr(app, name, type(view.__name__, (SortingMixin, view), {}))
+        dashboard.install()

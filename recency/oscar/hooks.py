@@ -1,25 +1,51 @@
-"""Our hooks, as a stock Oscar shop needs them."""
+"""Our hooks for products, as a stock Oscar shop needs them."""
 
-from collections.abc import Iterator
-from datetime import datetime
+import logging
+from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
-from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, When
+from babel.numbers import get_currency_precision
+from django.db import DatabaseError
+from django.db.models import Case, Exists, F, OuterRef, Prefetch, Q, QuerySet, When
 from django.db.models.functions import Coalesce
 from django.http import HttpRequest
 from django.utils.html import strip_tags
-from oscar.core.loading import get_model
+from oscar.core.loading import get_class, get_model
 
-from recency.orders.reading import Order
+from recency.oscar.sales import orders
 
-CANCELLED = "cancel"
-"""Each shop names its own statuses. One that holds this word, in any case, is no sale."""
+__all__ = ["describe_product", "orders", "parent_product", "similar_products", "visible_products"]
 
-_ORDERS_AT_ONCE = 500
+logger = logging.getLogger("recency")
+
+# What Oscar's prefetch_public_children() fetches for a strategy, and their stock records too.
+_PUBLIC_CHILDREN = Prefetch(
+    "children",
+    get_model("catalogue", "Product").objects.public().prefetch_related("stockrecords"),
+    to_attr="_prefetched_public_children",
+)
+
+
+def purchase_info(product: Any, request: HttpRequest | None) -> Any:
+    """Asks the shop's strategy for a product's price and availability, as its own page does."""
+
+    def ask(strategy: Any) -> Any:
+        fetch = strategy.fetch_for_parent if product.is_parent else strategy.fetch_for_product
+        return fetch(product)
+
+    if strategy := getattr(request, "strategy", None):
+        return ask(strategy)
+    selector, user = get_class("partner.strategy", "Selector")(), getattr(request, "user", None)
+    try:
+        return ask(selector.strategy(request=request, user=user))
+    except (AttributeError, KeyError):
+        # A mail's request has passed no middleware. Oscar's own mails give the user alone.
+        return ask(selector.strategy(user=user))
 
 
 def visible_products(request: HttpRequest | None) -> QuerySet[Any]:
-    """Browsable products that Oscar's default strategy would sell, themselves or as a variant."""
+    """Browsable products with a price and stock, their own or a variant's."""
     priced = get_model("partner", "StockRecord").objects.filter(price__isnull=False)
     in_stock = priced.filter(num_in_stock__gt=Coalesce(F("num_allocated"), 0))
 
@@ -31,32 +57,63 @@ def visible_products(request: HttpRequest | None) -> QuerySet[Any]:
     products: QuerySet[Any] = (
         get_model("catalogue", "Product").objects.browsable().base_queryset().filter(buyable)
     )
-    return products
+    return products.prefetch_related(_PUBLIC_CHILDREN)
 
 
-def describe_product(product: Any) -> dict[str, Any]:
-    """A parent's price is that of its cheapest public variant. The categories are guessed."""
-    sold = [product]
-    if product.is_parent:
-        sold = [child for child in product.children.all() if child.is_public]
-    # Oscar's default strategy sells from a product's first stock record.
-    records = [record for one in sold for record in list(one.stockrecords.all())[:1]]
-    priced = [record for record in records if record.price is not None]
-    cheapest = min(priced, key=lambda record: record.price, default=None)
+def _is_for_sale(product: Any, request: HttpRequest | None) -> bool:
+    """Of a product's stock records, only the strategy knows which one counts."""
+    info = purchase_info(product, request)
+    return bool(info.price.exists and info.availability.is_available_to_buy)
+
+
+visible_products.confirms = _is_for_sale  # type: ignore[attr-defined]
+
+
+class _PagePrice:
+    """The price on a product's page, as a money object. The strategy is asked when it is read."""
+
+    def __init__(self, product: Any, request: HttpRequest | None) -> None:
+        self._product, self._request = product, request
+
+    @cached_property
+    def _policy(self) -> Any:
+        try:
+            return purchase_info(self._product, self._request).price
+        except DatabaseError:
+            raise
+        except Exception:
+            logger.exception("Oscar's strategy could not price product %s.", self._product.pk)
+            return get_class("partner.prices", "Unavailable")()
+
+    @property
+    def currency(self) -> str:
+        return self._policy.currency or ""
+
+    @property
+    def amount(self) -> Decimal | None:
+        policy = self._policy
+        if not policy.exists or policy.excl_tax is None:
+            return None
+        exact = policy.incl_tax if policy.is_tax_known else policy.excl_tax
+        return round(Decimal(exact), get_currency_precision(self.currency))
+
+
+def describe_product(product: Any, request: HttpRequest | None = None) -> dict[str, Any]:
+    """The categories are guessed."""
     return {
         "name": product.get_title(),
         "picture": next((image.original for image in product.images.all()), None),
-        "price": cheapest and cheapest.price,
-        "currency": cheapest and cheapest.price_currency,
+        "price": _PagePrice(product, request),
         "text": strip_tags(product.description),
     }
 
 
+describe_product.select_related = ("product_class",)  # type: ignore[attr-defined]
 describe_product.prefetch_related = (  # type: ignore[attr-defined]
     "images",
     "categories",
     "stockrecords",
-    "children__stockrecords",
+    _PUBLIC_CHILDREN,
 )
 
 
@@ -84,50 +141,3 @@ def similar_products(product: Any, products: QuerySet[Any]) -> QuerySet[Any]:
 
 def parent_product(product: Any) -> Any:
     return product.parent if product.parent_id else product
-
-
-def orders(recommender: str, since: datetime | None) -> Iterator[Order]:
-    """Those placed since then, and those whose status or payment has changed."""
-    rows = get_model("order", "Order").objects.all()
-    if since is not None:
-        statuses = get_model("order", "OrderStatusChange").objects.filter(date_created__gte=since)
-        payments = get_model("payment", "Transaction").objects.filter(date_created__gte=since)
-        changed = Q(pk__in=statuses.values("order")) | Q(pk__in=payments.values("source__order"))
-        rows = rows.filter(Q(date_placed__gte=since) | changed)
-    rows = rows.select_related("user").prefetch_related("lines__product__parent", "sources")
-    last = 0
-    while page := list(rows.filter(pk__gt=last).order_by("pk")[:_ORDERS_AT_ONCE]):
-        yield from map(order_of, page)
-        last = page[-1].pk
-
-
-def order_of(order: Any) -> Order:
-    """At what was paid for its lines, with tax and after discounts, and without shipping.
-
-    A refund that no cancelled line explains comes off all lines alike.
-    """
-    lines = list(order.lines.all())
-    sold = [line for line in lines if line.quantity and _is_sale(order) and _is_sale(line)]
-    paid, all_lines = (sum(line.line_price_incl_tax for line in own) for own in (sold, lines))
-    refunded = sum(source.amount_refunded for source in order.sources.all())
-    share = min((all_lines - refunded) / paid, 1) if paid and refunded else 1
-    return Order(
-        key=order.number,
-        at=order.date_placed,
-        lines=[
-            {
-                "product": line.product,
-                "quantity": line.quantity,
-                "total": line.line_price_incl_tax * share,
-            }
-            for line in sold
-            if share > 0
-        ],
-        customer=order.user,
-        currency=order.currency,
-    )
-
-
-def _is_sale(order_or_line: Any) -> bool:
-    status = order_or_line.status.lower()
-    return "part" in status or not (CANCELLED in status or "refunded" in status)

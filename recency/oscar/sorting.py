@@ -17,6 +17,11 @@ from recency.storage.failures import errors_logged
 RECOMMENDED = "recommended"
 
 
+def _browsable() -> Any:
+    """Oscar shows no other search result, however stale its index is."""
+    return get_model("catalogue", "Product").objects.browsable()
+
+
 class SortingMixin:
     """Oscar's listings come from its search engine, so their keys are sorted and not a queryset."""
 
@@ -42,7 +47,7 @@ class SortingMixin:
         if not shown:
             return paginate(results, page_size)
         paginator, page, listed, is_paginated = paginate(pks, page_size)
-        found = get_model("catalogue", "Product").objects.base_queryset().in_bulk(listed)
+        found = _browsable().base_queryset().in_bulk(listed)
         products = [found[pk] for pk in listed if pk in found]
         mark_slots(products, shown, page.start_index() - 1)
         page.object_list = [
@@ -54,7 +59,7 @@ class SortingMixin:
         if not 0 < (count := results.count()) <= MOST_KEYS:
             return [], None
         pks = [int(pk) for pk in results.values_list("pk", flat=True)[:count]]
-        rows = catalogue.all_products().filter(pk__in=pks).order_by()
+        rows = _browsable().filter(pk__in=pks).order_by()
         keys = {pk: str(key) for pk, key in rows.values_list("pk", catalogue.key_field().name)}
         by_key = {keys[pk]: pk for pk in pks if pk in keys}
         ordered, shown = sort_keys(

@@ -11,5 +11,6 @@ def test_the_oscar_page_in_a_new_oscar_project(tmp_path):
     pytest.importorskip("oscar")
     python = follow(["oscar.md"], "oscar_shop", tmp_path)
     python("manage.py", "shell", "--command", "import shop.first_day")
-    assert "Ran 6 tests" in python("manage.py", "test", "shop.journeys")
-    assert "Ran 5 tests" in python("manage.py", "test", "shop.pages")
+    modules = sorted(tmp_path.glob("shop/test_*.py"))
+    count = sum(module.read_text().count("    def test_") for module in modules)
+    assert f"Ran {count} tests" in python("manage.py", "test", "shop")

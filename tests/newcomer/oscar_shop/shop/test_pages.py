@@ -8,7 +8,7 @@ from oscar.apps.catalogue.categories import create_from_breadcrumbs
 
 import recency
 from recency.models import Recommender, Rule
-from shop.journeys import stocked
+from shop.test_journeys import stocked
 
 
 def shelves(html):
