@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from recency.jobs.run.rebuild import rebuild
     from recency.jobs.run.run import run
     from recency.jobs.transfer.importing import import_events
+    from recency.orders.access import personal_data
     from recency.orders.erasure import forget_customer, forget_visitor
     from recency.orders.reading import Order
     from recency.orders.shop import update_order
@@ -57,6 +58,7 @@ _MODULES = {
     "get_list": "serving.recommending",
     "import_events": "jobs.transfer.importing",
     "nightly": "jobs.nightly.nightly",
+    "personal_data": "orders.access",
     "read_table": "files.tabular",
     "rebuild": "jobs.run.rebuild",
     "recency_boost": "core.simulation.expectation",
@@ -91,6 +93,7 @@ __all__ = [
     "get_list",
     "import_events",
     "nightly",
+    "personal_data",
     "read_table",
     "rebuild",
     "recency_boost",

@@ -1,5 +1,25 @@
 """Our pages in the stock admin. Importing each module registers it."""
 
-from recency.admin import experiments, lists, overview, placements, rules, runs, tuning, uploads
+from recency.admin import (
+    experiments,
+    lists,
+    overview,
+    placements,
+    privacy,
+    rules,
+    runs,
+    tuning,
+    uploads,
+)
 
-__all__ = ["experiments", "lists", "overview", "placements", "rules", "runs", "tuning", "uploads"]
+__all__ = [
+    "experiments",
+    "lists",
+    "overview",
+    "placements",
+    "privacy",
+    "rules",
+    "runs",
+    "tuning",
+    "uploads",
+]
