@@ -1,7 +1,7 @@
 """Shelves of recommended products, which follow what shoppers do now.
 
 The names here are the public API. Each is imported when first used, so that the package loads
-before Django's settings do, and a web process never loads the numerical libraries.
+before Django's settings do. A web process needs NumPy, and loads no numba, SciPy or implicit.
 """
 
 from importlib import import_module

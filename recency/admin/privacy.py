@@ -67,7 +67,7 @@ class PersonalDataAdmin(RecencyAdmin):
             "personaldata/search.html",
             _("Personal data"),
             query=query,
-            found=_search(query) if query else [],
+            found=_search(query),
             may_download=self._may_download(request),
             may_erase=self.has_delete_permission(request),
         )
@@ -84,8 +84,9 @@ class PersonalDataAdmin(RecencyAdmin):
         require(self.has_delete_permission(request))
         person = _named_person(request)
         if request.method != "POST":
-            summary = _summary(search_text(request, "name"), person)
-            return self.page(request, "personaldata/erase.html", _("Erase"), found=[summary])
+            found = (one for one in _search(search_text(request, "q")) if one["person"] == person)
+            summary = next(found, None) or _summary("", person)
+            return self.page(request, "personaldata/erase.html", _("Erase"), one=summary)
         forget_customer(person.customer)
         forget_visitor(person.visitor)
         LogEntry.objects.create(  # It must not say who was erased.
@@ -111,6 +112,8 @@ def _named_person(request: HttpRequest) -> Person:
 
 def _search(query: str) -> list[dict[str, Any]]:
     """Returns the users who are called so, and whoever else we know under that key or id."""
+    if not query:
+        return []
     names: dict[Person, str] = {}
     for user in _users_called(query):
         address = getattr(user, user.get_email_field_name(), "") or ""

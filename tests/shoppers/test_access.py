@@ -113,7 +113,7 @@ def test_staff_erase_a_person_only_once_they_confirm(
 ):
     client = staff("delete")
     page = client.get(PAGE, {"q": "ann"}).text
-    assert "cannot be undone" in client.get(link(page, "erase")).text
+    assert "<h2>ann · ann@example.com</h2>" in client.get(link(page, "erase")).text
     assert items(recency.personal_data(customer=ann)) == ["3", "4"]
     with django_capture_on_commit_callbacks(execute=True):
         client.post(link(page, "erase"))

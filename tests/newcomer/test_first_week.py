@@ -1,4 +1,7 @@
-"""The examples of docs/testing.md, and its claims, in a shop that has followed the README."""
+"""Testing and uninstalling by the manual, in a shop that has followed the README."""
+
+import sqlite3
+from contextlib import closing
 
 from tests.newcomer.projects import blocks, follow
 
@@ -64,3 +67,16 @@ def test_a_shops_own_tests(tmp_path):
     assert "Ran 7 tests" in python("manage.py", "test", "shop.tests", "shop.isolation")
     files = "shop/tests.py", "shop/test_shelves.py"
     assert "3 passed" in python("-m", "pytest", "--ds=mysite.settings", *files)
+
+
+def test_uninstalling_leaves_no_table_and_no_permission(tmp_path):
+    python = follow(["../README.md"], "plain_shop", tmp_path)
+    python("manage.py", "migrate", "recency", "zero")
+    for name in ("settings", "urls"):
+        lines = (file := tmp_path / f"mysite/{name}.py").read_text().splitlines()
+        file.write_text("\n".join(line for line in lines if "recency" not in line.lower()))
+    python("manage.py", "remove_stale_contenttypes", "--include-stale-apps", "--no-input")
+    with closing(sqlite3.connect(tmp_path / "db.sqlite3")) as database:
+        dump = list(database.iterdump())
+    assert any("shop_order" in line for line in dump)
+    assert [line for line in dump if "recency" in line] == []
