@@ -17,10 +17,10 @@ from django.urls import URLPattern, path, reverse
 from django.utils.translation import gettext as _
 
 from recency.admin.edits import OnlyEditsForm
-from recency.admin.widgets import check_year
 from recency.core.values import MAX_KEY_LENGTH
 from recency.models import Recommender
 from recency.models.recommender import DEFAULT
+from recency.models.rules import check_year
 
 if TYPE_CHECKING:
     _ModelAdmin = admin.ModelAdmin[Any]

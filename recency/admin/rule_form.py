@@ -15,12 +15,12 @@ from recency.admin.products import find_products, permitted_keys
 from recency.admin.widgets import EndField, LabelSelect, ProductSelect, ProductsSelect, StartField
 from recency.core.values import MAX_KEY_LENGTH
 from recency.models import Rule
+from recency.models.rules import LABEL_FIELDS
 from recency.models.setups import rule_values
 from recency.reports.names import described
 from recency.serving.filling import FAVOURED_AMONG
 
 _CHOICES = 6
-_LABEL_PARTS = {"category": "categories", "tag": "tags", "page_category": "categories"}
 
 
 class _KeysField(forms.Field):
@@ -83,7 +83,7 @@ class RuleForm(forms.ModelForm):  # type: ignore[type-arg]
         labels = reverse("admin:recency_labels", current_app=self.site.name)
         widgets = {"item": ProductsSelect(url), "anchor": ProductSelect(url)}
         for name, field in self.fields.items():
-            if part := _LABEL_PARTS.get(name):
+            if part := LABEL_FIELDS.get(name):
                 field.widget = LabelSelect(f"{labels}?part={part}")
             field.widget = widgets.get(name, field.widget)
         if (name := self.instance.placement) and name not in dict(placement_choices()):

@@ -1,7 +1,7 @@
 """Form fields for merchandisers: searches that answer as one types, and dates alone."""
 
 from collections.abc import Iterable
-from datetime import date, time
+from datetime import time
 from typing import Any
 
 from django import forms
@@ -10,10 +10,8 @@ from django.utils.translation import gettext as _
 
 from recency import catalogue
 from recency.catalogue.assortment import Assortment
+from recency.models.rules import check_year
 from recency.reports.names import described
-
-_YEARS = range(1971, 9999)
-"""A moment outside these may not survive the change to another time zone."""
 
 
 class SearchSelect(AutocompleteMixin, forms.Select):
@@ -84,12 +82,6 @@ class LabelSelect(SearchSelect):
 
     def names_and_pictures(self, values: Iterable[str]) -> dict[str, tuple[str, str]]:
         return {reference: (Assortment().in_words(reference), "") for reference in values}
-
-
-def check_year(day: date) -> None:
-    if day.year not in _YEARS:
-        text = _("Give a year from %(first)s to %(last)s, or leave the date empty.")
-        raise forms.ValidationError(text % {"first": _YEARS[0], "last": _YEARS[-1]})
 
 
 class StartField(forms.SplitDateTimeField):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from django.core.exceptions import ValidationError
+from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 
 from recency.core.errors import RecencyError
 from recency.core.lists.tuning import FIELDS_OF_RULE, PRESETS, TUNING_FIELDS, Tuning
@@ -19,12 +19,20 @@ def configure(*, recommender: str = DEFAULT, **values: object) -> Recommender:
 
 
 def set_tuning(recommender: str, values: Mapping[str, object]) -> Recommender:
-    if unknown := values.keys() - {"preset", *TUNING_FIELDS}:
+    row = Recommender.objects.filter(name=recommender).first() or Recommender(name=recommender)
+    tune(row, values)
+    if values or not row.pk:
+        row.save()
+    return row
+
+
+def tune(row: Recommender, values: Mapping[str, object]) -> None:
+    """Sets and validates the values, and saves nothing."""
+    if unknown := values.keys() - {"preset", "currency", *TUNING_FIELDS}:
         raise RecencyError(
             f"There is no setting named {', '.join(sorted(unknown))}. "
-            f"The names are preset, {', '.join(TUNING_FIELDS)}."
+            f"The names are preset, currency, {', '.join(TUNING_FIELDS)}."
         )
-    row = Recommender.objects.filter(name=recommender).first() or Recommender(name=recommender)
     if "preset" in values:
         if values["preset"] not in PRESETS:
             raise RecencyError(f"preset: Must be one of {', '.join(PRESETS)}.")
@@ -36,11 +44,15 @@ def set_tuning(recommender: str, values: Mapping[str, object]) -> Recommender:
     try:
         row.full_clean()
     except ValidationError as error:
-        problems = (f"{name}: {' '.join(texts)}" for name, texts in error.message_dict.items())
-        raise RecencyError(" ".join(problems)) from None
-    if values or not row.pk:
-        row.save()
-    return row
+        raise RecencyError(errors_in_words(error)) from None
+
+
+def errors_in_words(error: ValidationError) -> str:
+    """Returns its messages in one line, each after the name of its field."""
+    sentences = []
+    for name, texts in error.message_dict.items() if hasattr(error, "error_dict") else ():
+        sentences.append(" ".join(texts if name == NON_FIELD_ERRORS else [f"{name}:", *texts]))
+    return " ".join(sentences or error.messages)
 
 
 def idle_fields(tuning: Tuning) -> set[str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from datetime import date
 
 from django.core.exceptions import ValidationError
 from django.db import models
@@ -13,8 +14,19 @@ from django.utils.translation import gettext_lazy as _
 from recency.models.base import RecencyModel
 from recency.models.fields import KeyField
 
+LABEL_FIELDS = {"category": "categories", "tag": "tags", "page_category": "categories"}
+"""The fields that hold a reference, and the part of a product's description that each names."""
+
 _REFERENCE_LENGTH = 255
 _REFERENCE = re.compile(r"(.*) \((\w+\.\w+:.+)\)", re.DOTALL)
+_YEARS = range(1971, 9999)
+"""A moment outside these may not survive the change to another time zone."""
+
+
+def check_year(day: date) -> None:
+    if day.year not in _YEARS:
+        text = _("Give a year from %(first)s to %(last)s, or leave the date empty.")
+        raise ValidationError(text % {"first": _YEARS[0], "last": _YEARS[-1]})
 
 
 def reference_to(name: str, key: str) -> str:
@@ -93,6 +105,11 @@ class Rule(RecencyModel):
         return self.action == self.Action.PIN
 
     @property
+    def idle_fields(self) -> list[str]:
+        """Those that its action does not read."""
+        return ["category", "tag", "least_price", "greatest_price"] if self.is_pin else ["slot"]
+
+    @property
     def slots(self) -> range:
         """Those that a pin asks for."""
         first = self.slot or 1
@@ -128,12 +145,10 @@ class Rule(RecencyModel):
 
     def clean(self) -> None:
         problems = {}
-        if self.action != self.Action.PIN:
-            self.slot = None
-        else:
-            self.category, self.tag, self.least_price, self.greatest_price = "", "", None, None
-            if not self.slot:
-                problems["slot"] = _("A pin needs a slot, counted from 1.")
+        for name in self.idle_fields:
+            setattr(self, name, "" if name in LABEL_FIELDS else None)
+        if self.is_pin and not self.slot:
+            problems["slot"] = _("A pin needs a slot, counted from 1.")
         least, greatest = self.least_price, self.greatest_price
         if least is not None and greatest is not None and greatest < least:
             problems["greatest_price"] = _("This must not be below the price from.")

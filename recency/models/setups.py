@@ -6,10 +6,11 @@ from decimal import Decimal
 from typing import Any, TypedDict
 
 from django.conf import settings
+from django.core.exceptions import ValidationError
 from django.utils import timezone
 
 from recency.models.placements import Placement
-from recency.models.rules import Rule
+from recency.models.rules import Rule, check_year
 
 Values = dict[str, Any]
 
@@ -77,10 +78,22 @@ def rule_from(recommender_id: int, values: Mapping[str, Any]) -> Rule:
     keys = values.get("products") or [""]
     rule = Rule(recommender_id=recommender_id, item=keys[0], items=keys[1:])
     for name in values.keys() & RULE_SETTINGS:
-        field: Any = Rule._meta.get_field(name)
-        value = field.to_python(values[name])
-        setattr(rule, name, _storable(value) if isinstance(value, datetime) else value)
+        try:
+            setattr(rule, name, _stored(name, values[name]))
+        except ValidationError as error:
+            raise ValidationError({name: error}) from None
     return rule
+
+
+def _stored(name: str, value: object) -> object:
+    if name == "ends_at" and isinstance(value, str) and len(value) == len("2000-01-01"):
+        value += " 23:59:59"  # As in the admin, a date alone covers its whole day.
+    field: Any = Rule._meta.get_field(name)
+    value = field.to_python(str(value) if isinstance(value, float) else value)
+    if not isinstance(value, datetime):
+        return value
+    check_year(value)
+    return _storable(value)
 
 
 def _storable(moment: datetime) -> datetime:

@@ -14,7 +14,7 @@ from recency.catalogue.assortment import Assortment
 from recency.catalogue.descriptions import describable, describe
 from recency.models import Placement, Rule
 from recency.models.placements import RELATED
-from recency.models.rules import reference_to, split_reference
+from recency.models.rules import LABEL_FIELDS, reference_to, split_reference
 from recency.models.setups import placements_of
 from recency.reports.lists import Unplaced
 from recency.reports.totals import daily_totals
@@ -284,8 +284,8 @@ def gaps_in(rules: Sequence[Rule]) -> list[list[str]]:
         found = [_no_product(key) for key in (*rule.product_keys, rule.anchor) if key in missing]
         if rule.placement and rule.placement not in placements:
             found.append(_no_placement(rule.placement))
-        for reference in (rule.category, rule.tag, rule.page_category):
-            name, row = split_reference(reference)
+        for field in LABEL_FIELDS:
+            name, row = split_reference(getattr(rule, field))
             # With no name to fall back on, a row that is gone has no words.
             if row and not assortment.in_words(reference_to("", row)):
                 found.append(_("The shop has no category or tag “%s”.") % name)

@@ -7,6 +7,7 @@ from typing import Any
 
 from django.core.management import CommandError
 
+from recency.jobs.setups.writing import setup_text
 from recency.jobs.transfer.exporting import event_rows, list_rows
 from recency.management.base import RecencyCommand
 from recency.models import Recommender
@@ -16,10 +17,13 @@ from recency.storage.database import chunks
 
 
 class Command(RecencyCommand):
-    help = "Writes the lists, the event log, the shelves' report or all sales, as UTF-8 CSV."
+    help = (
+        "Writes the lists, the event log, the shelves' report or all sales, as UTF-8 CSV; "
+        "or the setup, as JSON for recency_configure --from."
+    )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("what", choices=["lists", "events", "report", "sales"])
+        parser.add_argument("what", choices=["lists", "events", "report", "sales", "setup"])
         for name in ("first", "last"):
             parser.add_argument(
                 f"--{name}",
@@ -33,6 +37,8 @@ class Command(RecencyCommand):
         first, last = options["first"], options["last"]
         if first and last and first > last:
             raise CommandError("--first is after --last.")
+        if not options.get("stdout") and isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
         if options["what"] == "report":
             rows = report_rows(recommender, first, last)
         elif options["what"] == "sales":
@@ -40,10 +46,11 @@ class Command(RecencyCommand):
             rows = sales_rows(recommender, first, last)
         elif first or last:
             raise CommandError("--first and --last are for the report and the sales only.")
+        elif options["what"] == "setup":
+            self.stdout.write(setup_text(recommender))
+            return
         else:
             rows = (list_rows if options["what"] == "lists" else event_rows)(recommender)
-        if not options.get("stdout") and isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
         for some in chunks(rows, 10_000):
             text = _as_csv(some, csv.QUOTE_MINIMAL)
             if "\r" in text:  # Older Pythons leave it unquoted, where it would end the row.

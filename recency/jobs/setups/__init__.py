@@ -1,0 +1,1 @@
+"""A recommender's tuning, placements and rules in a file, to take from one shop to another."""
