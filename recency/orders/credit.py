@@ -5,13 +5,17 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from django.db.models import Q
+
 from recency.core import clock
 from recency.models import CustomerTie, Experiment, LedgerOrder, Participant
 from recency.models.customers import named_customer, standing_id
+from recency.models.ledger import NO_BUYER
 from recency.models.placements import RELATED
 from recency.storage import arms, database, ledger
 from recency.storage.events import all_events, owned_by
 from recency.storage.ledger import Line, StoredOrder
+from recency.storage.lock import ledger_lock
 
 ATTRIBUTION = 7 * clock.DAY
 """A cart or a purchase follows a shelf click on the same product for this long."""
@@ -33,7 +37,7 @@ class ShelfClicks:
         recent = {"at__range": (first - ATTRIBUTION, last), "position__gt": 0}
         self._ids = _ids_of(shoppers)
         visitors = {one for ids in self._ids.values() for one in ids}
-        # One question spares a history from before the shelves thousands of them.
+        # Orders from before there were shelves are spared a lookup for each of their buyers.
         in_span = all_events().filter(recommender=recommender_id, **recent)
         if len(visitors) > _AT_ONCE // 2 and not in_span.exists():
             return
@@ -68,10 +72,18 @@ def _ids_of(shoppers: Collection[str]) -> dict[str, set[str]]:
     return {one: ids.get(customer, {one}) for one, customer in customers.items()}
 
 
+def reopen(recommender_id: int, which: Q) -> None:
+    """Has the credit of these orders worked out again, if they have a buyer."""
+    orders = ledger.orders_of(recommender_id).filter(which, pending=False).exclude(NO_BUYER)
+    # Under the lock, so that none is found pending just as it is being settled.
+    with ledger_lock():
+        ledger.mark_pending(pk for (pk,) in database.fetch(orders.values_list("pk")))
+
+
 def settle(recommender_id: int, orders: Sequence[StoredOrder]) -> None:
     """Works out the credit of some hundred orders, and what they add to the arms of A/B tests.
 
-    Needs a transaction that has locked the progress row and the orders.
+    Needs the ledger's lock.
     """
     if not orders:
         return

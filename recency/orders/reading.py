@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time
 from decimal import Decimal, InvalidOperation
 from functools import cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 from django.db.models import Model, prefetch_related_objects
@@ -23,7 +24,7 @@ from recency.core.experiments.spending import amount_of
 from recency.core.money import to_units
 from recency.files.keys import json_key
 from recency.models.ledger import Source
-from recency.orders.ledger import Entry
+from recency.orders.merging import Entry
 from recency.shoppers.customers import customer_key
 from recency.storage.ledger import Line
 
@@ -31,6 +32,7 @@ OnFlaw = Callable[[str], None]
 """Told of an amount that cannot be read. If it returns, the line is kept without money."""
 
 _MOST = 1_000_000
+_CENT = to_units("0.01")
 _QUANTITIES = "quantity", "qty"
 _REDUCED_PRICES = "discount_price", "discounted_price", "sale_price"
 _PRICES = "unit_price", "price"
@@ -38,6 +40,7 @@ _TOTALS = "total", "line_total", "total_price"
 LINE_FIELDS = *_QUANTITIES, *_REDUCED_PRICES, *_PRICES, *_TOTALS
 """All that is read of a line, beside its product."""
 
+_CURRENCY = re.compile("[A-Z]{3}")
 _ORDER_WORDS = re.compile("order|basket|cart|line|purchase|invoice")
 
 
@@ -56,6 +59,8 @@ class Order:
     currency: str = ""
     rate: Decimal | float | str | None = None
     """What one unit of its currency is worth in the recommender's."""
+    discount: object = None
+    """An amount that comes off the whole order, and is shared among its lines."""
 
 
 class GivenLine(NamedTuple):
@@ -72,37 +77,73 @@ def refuse(flaw: str) -> None:
     raise InvalidValue(flaw)
 
 
+class _Head(NamedTuple):
+    """All of an order but its lines."""
+
+    key: str
+    at: int
+    customer: str
+    currency: str
+    rate: Decimal | None
+    discount: int
+
+
 def entries_of(orders: Sequence[Order], own_currency: str, on_flaw: OnFlaw = refuse) -> list[Entry]:
-    """With a fixed few queries for all. If ``on_flaw`` returns, a bad order is left out."""
+    """Reads orders in a fixed few queries. If ``on_flaw`` returns, a bad one is left out."""
     heads, rows = [], []
     for order in orders:
-        try:
-            if not isinstance(order, Order):
-                raise InvalidValue(f"expected a recency.Order, and got {type(order).__name__}")
-            head = order_key(order.key), _time(order.at), customer_key(order.customer)
-            if not head[0]:
-                raise InvalidValue("the key is empty")
-            heads.append((*head, currency_code(order.currency), _rate(order.rate)))
-        except ValueError as error:
-            on_flaw(f"order {str(getattr(order, 'key', '?'))[:40]!r}: {error}")
-        else:
+        if head := _head_of(order, on_flaw):
+            heads.append(head)
             rows.append(rows_of(order.lines))
     fetch_products([row for own in rows for row in own])
-    given = [
-        given_lines(own, currency, on_flaw, f"order {key!r}: ")
-        for own, (key, _, _, currency, _) in zip(rows, heads, strict=True)
-    ]
-    lines = iter(priced([line for own in given for line in own], own_currency))
-    return [
-        Entry(
-            key=key,
-            at=at,
-            source=Source.SHOP,
-            customer=customer,
-            lines=[_converted(next(lines), currency, rate) for _ in own],
+    given = []
+    for head, own in zip(heads, rows, strict=True):
+        given.append(given_lines(own, head.currency, on_flaw, f"order {head.key!r}: "))
+    all_lines = iter(priced([line for own in given for line in own], own_currency))
+    entries = []
+    for head, own_given in zip(heads, given, strict=True):
+        lines = list(islice(all_lines, len(own_given)))
+        if head.discount:
+            lines = discounted(lines, head.discount)
+        if head.rate:
+            lines = [_converted(line, head.currency, head.rate) for line in lines]
+        entries.append(
+            Entry(
+                key=head.key,
+                at=head.at,
+                source=Source.SHOP,
+                customer=head.customer,
+                lines=lines,
+                discounted=bool(head.discount),
+            )
         )
-        for own, (key, at, customer, currency, rate) in zip(given, heads, strict=True)
-    ]
+    return entries
+
+
+def _head_of(order: Order, on_flaw: OnFlaw) -> _Head | None:
+    def report(flaw: object) -> None:
+        on_flaw(f"order {str(getattr(order, 'key', '?'))[:40]!r}: {flaw}")
+
+    try:
+        if not isinstance(order, Order):
+            raise InvalidValue(f"expected a recency.Order, and got {type(order).__name__}")
+        if not (key := order_key(order.key)):
+            raise InvalidValue("the key is empty")
+        at, currency, rate = _time(order.at), currency_code(order.currency), _rate(order.rate)
+        discount = _discount(order.discount, currency)
+    except ValueError as error:
+        report(error)
+        return None
+    return _Head(key, at, buyer_key(order.customer, report), currency, rate, discount)
+
+
+def buyer_key(customer: object, on_flaw: OnFlaw) -> str:
+    """A customer's key. If it cannot be told and ``on_flaw`` returns, the order is nobody's."""
+    try:
+        return customer_key(customer)
+    except ValueError as error:
+        on_flaw(str(error))
+        return ""
 
 
 def order_key(order: object) -> str:
@@ -111,7 +152,7 @@ def order_key(order: object) -> str:
 
 
 def currency_code(given: object) -> str:
-    if (code := str(given or "").strip().upper()) and not re.fullmatch("[A-Z]{3}", code):
+    if (code := str(given or "").strip().upper()) and not _CURRENCY.fullmatch(code):
         raise InvalidValue(f"the currency must be a code such as EUR, and is {code[:20]!r}")
     return code
 
@@ -136,8 +177,41 @@ def _rate(given: object) -> Decimal | None:
     raise InvalidValue(f"{given!r} is no rate: give a number above 0")
 
 
-def _converted(line: Line, currency: str, rate: Decimal | None) -> Line:
-    if rate is None or line.amount is None or not line.currency:
+def _discount(given: object, currency: str) -> int:
+    if given is None:
+        return 0
+    own = currency_code(getattr(given, "currency", currency))
+    if currency and own != currency:
+        raise InvalidValue(f"the discount is in {own}, and the order in {currency}")
+    try:
+        return to_units(given)
+    except ValueError:
+        raise InvalidValue(f"{given!r} is no discount: give an amount of 0 or more") from None
+
+
+def discounted(lines: Sequence[Line], discount: int) -> list[Line]:
+    """The lines less a discount, which they share by their amounts. None falls below 0."""
+    amounts = [line.amount or 0 for line in lines]
+    total = sum(amounts)
+    if not total:
+        return list(lines)
+    discount = min(discount, total)
+    shares = [discount * amount // total // _CENT * _CENT for amount in amounts]
+    # What is left goes a cent at a time to the lines that the rounding has favoured most.
+    places = sorted(range(len(lines)), key=lambda n: shares[n] * total - discount * amounts[n])
+    left = discount - sum(shares)
+    for place in places:
+        more = min(left, _CENT, amounts[place] - shares[place])
+        shares[place] += more
+        left -= more
+    return [
+        line._replace(amount=amount - share) if share else line
+        for line, amount, share in zip(lines, amounts, shares, strict=True)
+    ]
+
+
+def _converted(line: Line, currency: str, rate: Decimal) -> Line:
+    if line.amount is None or not line.currency:
         return line
     if currency not in ("", line.currency):
         return line
@@ -192,7 +266,7 @@ def given_lines(
         product = None
         try:
             product, read = _parts(row)
-            line = _with_money(product, read, currency)
+            line = _with_money(product, read, currency_code(currency))
         except ValueError as error:
             on_flaw(f"{where}{error}")
             line = GivenLine(product, describable=False)
@@ -235,22 +309,19 @@ def _checked(product: object) -> object:
 
 
 def _with_money(product: object, read: Callable[[str], Any], currency: str) -> GivenLine | None:
-    """None for a line of which nothing is left."""
-
-    def first(names: Iterable[str]) -> Any:
-        return next((value for name in names if (value := read(name)) is not None), None)
-
-    quantity = first(_QUANTITIES)
-    count = Decimal(1) if quantity is None else _quantity(quantity)
+    """Reads a line's quantity and amount. None for a line of which nothing is left."""
+    quantity = _first(read, _QUANTITIES)
+    count = 1 if quantity is None else _quantity(quantity)
     if not count:
         return None
-    reduced = first(_REDUCED_PRICES)
-    price = reduced if getattr(reduced, "amount", reduced) else first(_PRICES)
-    money = first(_TOTALS) if price is None else price
-    amount = None if money is None else to_units(money)
-    if price is not None:  # Rounded once, so that three thirds of a total add up.
-        amount = to_units(Decimal(str(getattr(price, "amount", price))) * count)
-    currency = currency_code(getattr(money, "currency", currency))
+    money, amount = _price(read), None
+    if money is not None:
+        amount = to_units(money)
+        if count != 1:  # Rounded once, so that three thirds of a total add up.
+            amount = to_units(Decimal(str(getattr(money, "amount", money))) * count)
+    elif (money := _first(read, _TOTALS)) is not None:
+        amount = to_units(money)
+    currency = currency_code(money.currency) if hasattr(money, "currency") else currency
     if count == int(count):
         return GivenLine(product, None if quantity is None else int(count), amount, currency)
     if amount is None:
@@ -258,7 +329,24 @@ def _with_money(product: object, read: Callable[[str], Any], currency: str) -> G
     return GivenLine(product, 1, amount, currency)  # Goods by weight count as one.
 
 
-def _quantity(given: object) -> Decimal:
+def _first(read: Callable[[str], Any], names: Iterable[str]) -> Any:
+    for name in names:
+        if (value := read(name)) is not None:
+            return value
+    return None
+
+
+def _price(read: Callable[[str], Any]) -> Any:
+    """The price of one. A reduced price of 0, however it is written, means that there is none."""
+    for name in _REDUCED_PRICES:
+        if (reduced := read(name)) and to_units(reduced):
+            return reduced
+    return _first(read, _PRICES)
+
+
+def _quantity(given: object) -> int | Decimal:
+    if type(given) is int and 0 <= given <= _MOST:
+        return given
     with suppress(InvalidOperation):
         if 0 <= (number := Decimal(str(given))) <= _MOST:
             return number

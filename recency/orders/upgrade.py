@@ -1,46 +1,68 @@
-"""What releases before the ledger counted. They kept sums alone, which the migration copied.
+"""What only the releases before the ledger need.
 
-Each copy is a *remainder*. A purchase comes off it as it enters the ledger, so in the end it holds
-only the money whose events had been erased or had expired.
+They kept sums alone, which a migration copied. Each copy is a *remainder*. A purchase comes off it
+as it enters the ledger, so in the end it holds only the money whose events were erased or expired.
 """
 
+import hmac
+import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
-from hashlib import blake2b
+from hashlib import blake2b, sha256
 
 import numpy as np
+from django.conf import settings
+from django.utils.encoding import force_bytes
 
 from recency.models import CountedPurchase, DailyRevenue
 from recency.models.ledger import ALL_ORDERS, Source
-from recency.orders import credit
-from recency.orders.ledger import Entry, book_events
+from recency.orders.merging import Entry
 from recency.storage import database, ledger
 from recency.storage.cursor import Cursor
 from recency.storage.days import day_of, times_of
-from recency.storage.ledger import PurchaseEvent
+from recency.storage.ledger import PurchaseEvent, StoredOrder
+
+_LEGACY_KEY = re.compile("[0-9a-f]{32}")
 
 
-def take_over(recommender_id: int, events: Sequence[PurchaseEvent]) -> set[int]:
-    """Moves those that were counted from the remainders to the ledger, and returns their ids.
+def has_legacy_key(event: PurchaseEvent) -> bool:
+    """Whether version 2 made the key of a purchase with no visitor: a random one, or a hash."""
+    return not event.visitor and bool(_LEGACY_KEY.fullmatch(event.order_key))
 
-    Needs a transaction that has locked the progress row.
+
+def legacy_order_digests(entries: Iterable[Entry]) -> dict[str, str]:
+    """Each named entry's digest, by those that it has if version 2 stored it under such a hash.
+
+    The hash is Django's ``salted_hmac``, whose key is derived here once for all entries.
     """
+    secrets = settings.SECRET_KEY, *settings.SECRET_KEY_FALLBACKS
+    keys = [sha256(b"recency.order" + force_bytes(secret)).digest() for secret in secrets]
+    digests = {}
+    for entry in entries:
+        for key in keys if entry.is_named else ():
+            hashed = hmac.digest(key, entry.key.encode(), "sha256").hex()[:32]
+            digests[ledger.digest_of(hashed)] = entry.digest
+    return digests
+
+
+def counted_before(recommender_id: int, events: Sequence[PurchaseEvent]) -> list[PurchaseEvent]:
+    """Those of the events whose money is in the remainders."""
     if not (events and (cursor := ledger.ledger_of(recommender_id).counted_before)):
-        return set()
-    applied = Cursor.from_fields(**cursor).applied(*np.array([one[:2] for one in events]).T)
-    counted = [event for event, was in zip(events, applied, strict=True) if was]
-    book_events(recommender_id, counted)
-    digests = {event.digest for event in counted}
-    credit.settle(
-        recommender_id, ledger.locked(one.id for one in ledger.find(recommender_id, digests))
-    )
-    orders = ledger.find(recommender_id, digests)
-    ledger.mark_pending(order.id for order in orders)  # They may yet turn out to be repeats.
+        return []
+    ids, times = np.array([(event.id, event.at) for event in events]).T
+    applied = Cursor.from_fields(**cursor).applied(ids, times)
+    return [event for event, was in zip(events, applied, strict=True) if was]
+
+
+def take_off_remainders(
+    recommender_id: int, events: Iterable[PurchaseEvent], orders: Iterable[StoredOrder]
+) -> None:
+    """Subtracts events that are now in the ledger as these orders, whose credit is settled."""
     placements = {(one.digest, line.item): line.placement for one in orders for line in one.lines}
     parts: dict[tuple[date, str], Counter[str]] = defaultdict(Counter)
-    for event in counted:
+    for event in events:
         amount = event.line.amount
         for name in {ALL_ORDERS, placements.get((event.digest, event.item), ALL_ORDERS)}:
             part = parts[day_of(event.at), name]
@@ -53,7 +75,6 @@ def take_over(recommender_id: int, events: Sequence[PurchaseEvent]) -> set[int]:
             row.save()
         else:
             row.delete()
-    return {event.id for event in counted}
 
 
 def yield_to_the_shop(recommender_id: int, day: date) -> None:
@@ -66,18 +87,23 @@ def yield_to_the_shop(recommender_id: int, day: date) -> None:
 
 
 def without_counted_lines(recommender_id: int, entries: Sequence[Entry]) -> list[Entry]:
-    """Version 2 noted each product of an order that it counted, and that note outlived erasure."""
+    """The entries, less the recorded products that version 2 has noted as counted."""
 
     def note(entry: Entry, item: str) -> str:
         return blake2b(repr((recommender_id, entry.key, item)).encode(), digest_size=16).hexdigest()
 
-    notes = (note(entry, line.item) for entry in entries if entry.key for line in entry.lines)
+    recorded = [entry for entry in entries if entry.is_named and entry.source == Source.RECORDED]
+    notes = (note(entry, line.item) for entry in recorded for line in entry.lines)
     found = {row[0] for row in database.select_in(CountedPurchase, ["digest"], "digest", notes)}
     if not found:
         return list(entries)
     known = {order.digest for order in ledger.find(recommender_id, (e.digest for e in entries))}
-    kept = (
-        replace(entry, lines=[line for line in entry.lines if note(entry, line.item) not in found])
-        for entry in entries
-    )
-    return [entry for entry in kept if entry.lines or entry.digest in known]
+    kept = []
+    for entry in entries:
+        if entry.source == Source.RECORDED:
+            lines = [line for line in entry.lines if note(entry, line.item) not in found]
+            if not lines and entry.digest not in known:
+                continue
+            entry = replace(entry, lines=lines)
+        kept.append(entry)
+    return kept

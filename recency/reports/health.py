@@ -10,6 +10,7 @@ from recency.core import clock
 from recency.models import Event, Run
 from recency.reports.problems import (
     Problem,
+    inbox_problems,
     intake_problems,
     job_problems,
     key_problems,
@@ -82,6 +83,7 @@ def health_of(recommender_id: int) -> Health:
             *intake_problems(intake),
             *key_problems(recommender_id),
             *order_problems(recommender_id),
+            *inbox_problems(recommender_id),
         ],
         notes=list(order_notes(recommender_id)),
     )

@@ -6,18 +6,22 @@ from dataclasses import dataclass
 from datetime import timedelta
 from itertools import pairwise
 
-from django.db.models import Max, Min
+from django.db.models import Max, Min, Q
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from recency import catalogue, conf
+from recency import catalogue
 from recency.core import clock
-from recency.models import Ledger, Progress, Run
+from recency.models import Ledger, LedgerOrder, Progress, Run
+from recency.models.ledger import KEYLESS, InboxItem
 from recency.models.progress import FITTED
+from recency.orders.shop import OVERLAP
 from recency.reports.key_causes import SAMPLE, likely_cause
 from recency.reports.totals import totals_of
+from recency.storage.days import day_of
 from recency.storage.events import all_events
 from recency.storage.intake import Fate
+from recency.storage.ledger import has_hook, orders_of
 
 _HOURLY = timedelta(hours=1)
 _INTERVALS_OVERDUE = 2.25
@@ -31,6 +35,7 @@ _FEW_KEYS = 0.2
 """Below this share of known keys, products that have left the catalogue are no explanation."""
 
 _DAYS = 30
+_ORDERS_NAMED = 5
 
 _FEW_EVENTS = 10
 _SHARE = 0.05
@@ -62,8 +67,12 @@ def _runs_have_stopped(last_run: Run) -> bool:
     latest = Run.objects.filter(recommender=last_run.recommender_id, kind=Run.Kind.RUN)
     under_way = latest.filter(status=Run.Status.RUNNING, duration__isnull=False)[:1]
     alive_at = max(run.started_at + (run.duration or timedelta()) for run in (last_run, *under_way))
-    patience = max(_INTERVALS_OVERDUE * usual_interval(last_run.recommender_id), _LEAST_OVERDUE)
-    return timezone.now() - alive_at > patience
+    return timezone.now() - alive_at > _patience(last_run.recommender_id)
+
+
+def _patience(recommender_id: int) -> timedelta:
+    """After how long a run is overdue."""
+    return max(_INTERVALS_OVERDUE * usual_interval(recommender_id), _LEAST_OVERDUE)
 
 
 def job_problems(progress: Progress, last_run: Run | None) -> Iterator[Problem]:
@@ -127,19 +136,73 @@ def _sample(recommender_id: int) -> set[str]:
 
 
 def order_problems(recommender_id: int) -> Iterator[Problem]:
-    ledger = conf.get("RECENCY_ORDERS") and Ledger.objects.filter(pk=recommender_id).first()
+    ledger = has_hook() and Ledger.objects.filter(pk=recommender_id).first()
     if ledger and ledger.failure:
         yield Problem(
             "orders_failed",
             _("The shop's orders could not be read. %s") % ledger.failure,
-            _("Mend RECENCY_ORDERS. The next run then reads all that was missed."),
+            _remedy_for_failure(ledger),
         )
+    if ledger and ledger.missing:
+        yield from _missing_orders(ledger.missing)
     if ledger and ledger.flaw:
         yield Problem(
             "orders_flawed",
             _("Part of the shop's orders could not be read: %s.") % ledger.flaw,
             _("Mend the order or RECENCY_ORDERS, and then do recency_run --rebuild."),
         )
+
+
+def _remedy_for_failure(ledger: Ledger) -> str:
+    """Names the job that reads as far back as the one that failed."""
+    if ledger.failed_since is None or ledger.read_at is None:
+        return _("Mend RECENCY_ORDERS. The next run then reads all that was missed.")
+    if not ledger.failed_since:
+        return _("Mend RECENCY_ORDERS, and then do recency_run --rebuild.")
+    if ledger.failed_since < ledger.read_at - OVERLAP:
+        return _("Mend RECENCY_ORDERS. The nightly job then reads all that was missed.")
+    return _("Mend RECENCY_ORDERS. The next run then reads all that was missed.")
+
+
+def _missing_orders(ids: list[int]) -> Iterator[Problem]:
+    standing = LedgerOrder.objects.filter(pk__in=ids, lines__isnull=False).distinct()
+    if not (orders := list(standing.order_by("-at").values_list("hook_key", "at"))):
+        return
+    named = ", ".join(f"{key} ({day_of(at)})" for key, at in orders[:_ORDERS_NAMED])
+    if len(orders) > _ORDERS_NAMED:
+        named += f" (+{len(orders) - _ORDERS_NAMED:,})"
+    yield Problem(
+        "orders_missing",
+        _("RECENCY_ORDERS no longer gives these orders, which still count as sales: %s.") % named,
+        _(
+            "Have it give a cancelled order with no lines. For one that was deleted, call "
+            "recency.update_order with its key, its time and no lines."
+        ),
+    )
+
+
+def inbox_problems(recommender_id: int) -> Iterator[Problem]:
+    """Erasures and orders that have failed, or that a run should have done by now."""
+    if not InboxItem.objects.exists():
+        return
+    due = clock.now() - _patience(recommender_id) // timedelta(microseconds=1)
+    overdue = InboxItem.objects.filter(Q(at__lt=due) | ~Q(failure="")).order_by("at")
+    for code, items, message in (
+        (
+            "erasure_overdue",
+            overdue.filter(recommender_id=None),
+            _("Erasures that are overdue: %(count)s, the first since %(day)s."),
+        ),
+        (
+            "orders_overdue",
+            overdue.filter(recommender_id=recommender_id),
+            _("Orders that wait to be booked: %(count)s, the first since %(day)s."),
+        ),
+    ):
+        if first := items.first():
+            message %= {"count": items.count(), "day": day_of(first.at)}
+            remedy = _("Nothing is lost. Remove the cause, and the next run will try again.")
+            yield Problem(code, f"{message} {first.failure}".strip(), remedy)
 
 
 def order_notes(recommender_id: int) -> Iterator[Problem]:
@@ -156,12 +219,24 @@ def order_notes(recommender_id: int) -> Iterator[Problem]:
             % {"count": guessed, "all": totals.sales.purchases, "item": next(iter(item), "?")},
             _("To count what was really paid, give each line of an order its price."),
         )
+    if has_hook() and (unmatched := _unmatched_purchases(recommender_id)):
+        yield Problem(
+            "unmatched_purchases",
+            _("Purchases of the last 30 days that have no key and match no order: %s.") % unmatched,
+            _("They bring no revenue. Give record_purchase the order's key, as order=."),
+        )
     if any(not total.currency for total in totals.by_currency):
         yield Problem(
             "no_currency",
             _("Some amounts name a currency and some do not, so they are not added up."),
             _("Set the currency on the recommender's page."),
         )
+
+
+def _unmatched_purchases(recommender_id: int) -> int:
+    """Leaves out the latest, whose orders the hook may yet give."""
+    span = clock.now() - _DAYS * clock.DAY, clock.now() - clock.DAY
+    return orders_of(recommender_id).filter(KEYLESS, at__range=span).count()
 
 
 def tracking_problems(last_event: int | None) -> Iterator[Problem]:

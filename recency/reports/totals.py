@@ -17,7 +17,7 @@ from recency.models.placements import listing_names
 from recency.models.totals import WHOLE_SHELF, DailyTotal
 from recency.storage import database
 from recency.storage.days import times_of, today
-from recency.storage.ledger import currencies_of
+from recency.storage.ledger import counted_lines, currencies_of
 
 _MOST_POINTS = 90
 
@@ -99,9 +99,7 @@ class Totals:
     def ledger_lines(self) -> QuerySet[LedgerLine]:
         """Those of the orders of these days."""
         span = times_of(self.first)[0], times_of(self.last)[1]
-        return LedgerLine.objects.filter(
-            order__recommender=self.recommender_id, order__at__range=span
-        )
+        return counted_lines(self.recommender_id, span)
 
     def until(self, last: date) -> "Totals":
         """Without the days after ``last``."""

@@ -1,14 +1,18 @@
 """The participants of A/B tests, and the sums over each arm that follow them."""
 
+import secrets
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
+
+from django.db.models import QuerySet
 
 from recency.core.experiments.spending import Spending
 from recency.core.experiments.statistics import ArmSums, visitor_sums
 from recency.core.money import GREATEST_SUM
-from recency.models import ArmTotal, LedgerOrder, Participant
+from recency.models import ArmTotal, Experiment, LedgerOrder, Participant
 from recency.storage import database, ledger
+from recency.storage.commits import lock_progress
 
 NEVER = 2**62
 """An earlier release kept buyers who had not joined yet, with this as their time of joining."""
@@ -50,9 +54,12 @@ def recount(recommender_id: int, participants: Iterable[int | None]) -> None:
     """Sets what these participants spent to what the ledger has now, in the main currency."""
     if not (ids := [pk for pk in participants if pk]):
         return
+    lock_progress(recommender_id)  # Runs write to the same rows.
     currencies, spent = ledger.currencies_of(recommender_id), Counter[int | None]()
     for some in database.chunks(ids, 500):
-        for order in ledger.load(LedgerOrder.objects.filter(participant_id__in=some)):
+        for order in ledger.load(
+            ledger.counted(LedgerOrder.objects.filter(participant_id__in=some))
+        ):
             for line in order.lines:
                 currency, amount = currencies.of(line.currency, line.amount, line.converted)
                 spent[order.participant_id] += amount if currency == currencies.main else 0
@@ -67,3 +74,16 @@ def recount(recommender_id: int, participants: Iterable[int | None]) -> None:
     database.update(Participant, ["bought", "spent"], rows)
     for test_id, pairs in changes.items():
         replace_in_totals(test_id, *zip(*pairs, strict=True))
+
+
+def participants_among(visitors: Collection[str]) -> QuerySet[Participant]:
+    # Naming the tests lets the database use the index, which starts with the test.
+    tests = Experiment.objects.values("pk")
+    return Participant.objects.filter(experiment__in=tests, visitor__in=visitors)
+
+
+def forget_participants(visitors: Collection[str]) -> None:
+    """Deletes them. A buyer stays under a random name, so that refunds come off their arm."""
+    for pk in list(participants_among(visitors).filter(bought=True).values_list("pk", flat=True)):
+        Participant.objects.filter(pk=pk).update(visitor=f"~{secrets.token_hex(16)}")
+    participants_among(visitors).delete()

@@ -116,6 +116,12 @@ def delete_ids(model: type[Model], ids: Iterable[int]) -> None:
             cursor.execute(f"DELETE FROM {table(model)} WHERE id {among.format(numbers)}")
 
 
+def delete_each(model: type[Model], ids: Sequence[int]) -> None:
+    """``delete_ids`` for a small table, which MariaDB would scan, and wait at uncommitted rows."""
+    with connection().cursor() as cursor:
+        cursor.executemany(f"DELETE FROM {table(model)} WHERE id = %s", [(pk,) for pk in ids])
+
+
 def insert(
     model: type[Model], columns: Sequence[str], rows: Iterable[Row], *, bulky: bool = False
 ) -> None:

@@ -5,23 +5,26 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from datetime import date
 from hashlib import blake2b
 from operator import attrgetter
 from typing import NamedTuple
 
 from django.db.models import QuerySet
 
+from recency import conf
 from recency.core import clock
 from recency.core.experiments.spending import amount_of
 from recency.core.values import Kind, order_name
 from recency.models import Event, Ledger, LedgerLine, LedgerOrder, Recommender, StaleDay, Withdrawal
 from recency.models.customers import standing_id
-from recency.models.ledger import pack_bought
+from recency.models.ledger import KEYLESS, Source, pack_bought
 from recency.storage import database
-from recency.storage.days import day_of
+from recency.storage.days import day_of, times_of
 
 _DIGEST = re.compile(r"~[0-9a-f]{32}")
 _IDS_AT_ONCE = 900
+_PURCHASE = Kind.PURCHASE.value
 
 
 class Line(NamedTuple):
@@ -42,7 +45,13 @@ class Line(NamedTuple):
     def price(self) -> int | None:
         """Of one, to the nearest ten-thousandth."""
         pieces = self.quantity or 1
-        return None if self.amount is None else (self.amount + pieces // 2) // pieces
+        if self.amount is None or (self.guessed and not self.amount):
+            return None  # A price of 0 in the log means that it was given away.
+        return (self.amount + pieces // 2) // pieces
+
+    def logged(self, at: int) -> "Line":
+        """With its event at this time, unless it has a time already."""
+        return self if self.logged_at else Line(*self[:6], at, *self[7:])
 
 
 @dataclass(slots=True)
@@ -61,7 +70,13 @@ class StoredOrder:
     customer: str = ""
     erased: bool = False
     participant_id: int | None = None
+    hook_key: str = ""
+    customer_by_shop: bool = False
     lines: Sequence[Line] = ()
+
+    @property
+    def is_keyless(self) -> bool:
+        return not self.named and self.source <= Source.RECORDED
 
     @property
     def items(self) -> set[str]:
@@ -70,7 +85,7 @@ class StoredOrder:
     @property
     def buyers(self) -> list[str]:
         """The visitors that stand for its buyer, beginning with that of its purchase events."""
-        ids = self.visitor, self.imported_visitor, standing_id(self.customer)
+        ids = self.visitor, standing_id(self.customer), self.imported_visitor
         return [one for one in ids if one]
 
     @property
@@ -82,7 +97,7 @@ class StoredOrder:
 
 class Currencies(NamedTuple):
     own: str
-    """The recommender's, which may be empty."""
+    """That of amounts that name none: the recommender's, or the only one that orders have named."""
     main: str
     """That of the reports' main figures: its own, or else that of most orders."""
 
@@ -94,6 +109,11 @@ class Currencies(NamedTuple):
 
 
 _COLUMNS = [field.name for field in fields(StoredOrder)][:-1]
+_NOTES = ["stated_at", "hook_key", "customer_by_shop"]
+"""The columns on which no credit, sum or event depends."""
+
+_values = attrgetter(*_COLUMNS[1:])
+_substance = attrgetter("lines", *(column for column in _COLUMNS if column not in _NOTES))
 
 
 class PurchaseEvent(NamedTuple):
@@ -105,6 +125,12 @@ class PurchaseEvent(NamedTuple):
     quantity: int | None
     price: int | None
     currency: str
+    teaches: bool = True
+
+    @property
+    def is_lesson(self) -> bool:
+        """Whether the lists learn from it. What was given away teaches nothing."""
+        return bool(self.teaches) and self.price != 0
 
     @property
     def digest(self) -> str:
@@ -122,7 +148,6 @@ class Change(NamedTuple):
     old: StoredOrder | None
     new: StoredOrder | None
     key: str = ""
-    teaches: bool = True
     logged: Sequence[PurchaseEvent] = ()
     """The events that the change itself came from."""
 
@@ -144,12 +169,43 @@ def ledger_of(recommender_id: int) -> Ledger:
 
 def currencies_of(recommender_id: int) -> Currencies:
     own = Recommender.objects.values_list("currency", flat=True).get(pk=recommender_id).upper()
-    usual = Ledger.objects.filter(pk=recommender_id).values_list("currency", flat=True)
-    return Currencies(own, own or usual.first() or "")
+    if own:
+        return Currencies(own, own)
+    row = Ledger.objects.filter(pk=recommender_id).values_list("currency", "is_only_currency")
+    main, is_only = row.first() or ("", False)
+    return Currencies(main if is_only else "", main)
+
+
+def has_hook() -> bool:
+    return bool(conf.get("RECENCY_ORDERS"))
 
 
 def orders_of(recommender_id: int) -> QuerySet[LedgerOrder]:
     return LedgerOrder.objects.filter(recommender=recommender_id)
+
+
+def counted(orders: QuerySet[LedgerOrder]) -> QuerySet[LedgerOrder]:
+    """Those that are sales. Where a hook gives the shop's books, keyless purchases are not."""
+    return orders.exclude(KEYLESS) if has_hook() else orders
+
+
+def counted_orders(recommender_id: int) -> QuerySet[LedgerOrder]:
+    return counted(orders_of(recommender_id))
+
+
+def counted_lines(recommender_id: int, span: tuple[int, int]) -> QuerySet[LedgerLine]:
+    """The lines of the sales between two times."""
+    orders = counted_orders(recommender_id).filter(at__range=span)
+    return LedgerLine.objects.filter(order__in=orders.values("pk"))
+
+
+def days_with_orders(recommender_id: int) -> set[date]:
+    days, later = set(), orders_of(recommender_id).order_by("at").values_list("at", flat=True)
+    at = later.first()
+    while at is not None:
+        days.add(day := day_of(at))
+        at = later.filter(at__gt=max(at, times_of(day)[1])).first()
+    return days
 
 
 def find(recommender_id: int, digests: Iterable[str]) -> list[StoredOrder]:
@@ -161,12 +217,8 @@ def load(orders: QuerySet[LedgerOrder]) -> list[StoredOrder]:
     return _with_lines(database.fetch(orders.values_list(*_COLUMNS)))
 
 
-def locked(ids: Iterable[int], *, wait: bool = True) -> list[StoredOrder]:
-    """Needs a transaction. Unless it may ``wait``, it leaves out those that another one holds."""
-    skip = not wait and database.connection().features.has_select_for_update_skip_locked
-    rows = LedgerOrder.objects.select_for_update(skip_locked=skip).order_by("pk")
-    chunks = database.chunks(sorted(ids), _IDS_AT_ONCE)
-    return [order for some in chunks for order in load(rows.filter(pk__in=some))]
+def by_id(ids: Iterable[int]) -> list[StoredOrder]:
+    return _with_lines(database.select_in(LedgerOrder, _COLUMNS, "id", sorted(ids)))
 
 
 def _with_lines(rows: Iterable[database.Row]) -> list[StoredOrder]:
@@ -185,30 +237,43 @@ def mark_pending(ids: Iterable[int], pending: bool = True) -> None:
 
 
 def mark_stale(recommender_id: int, times: Iterable[int]) -> None:
-    days = [(recommender_id, day) for day in set(map(day_of, times))]
-    database.insert(StaleDay, ["recommender_id", "day"], days)
+    mark_days_stale(recommender_id, set(map(day_of, times)))
 
 
-def write(recommender_id: int, changes: Sequence[Change]) -> None:
-    """Needs a transaction that has locked the old orders. Leaves the new ones pending.
+def mark_days_stale(recommender_id: int, days: Iterable[date]) -> None:
+    database.insert(StaleDay, ["recommender_id", "day"], [(recommender_id, day) for day in days])
 
-    Raises ``IntegrityError`` if another transaction has added one of the same orders.
-    """
-    differing = [change for change in changes if change.old != change.new]
-    database.delete_ids(LedgerOrder, [old.id for old, new, *_ in differing if old and not new])
-    kept = [change.new for change in differing if change.new]
-    # Always in the same order, so that two transactions cannot wait for each other.
-    added = {one.digest: one for one in sorted(kept, key=attrgetter("digest")) if not one.id}
+
+def write(recommender_id: int, changes: Iterable[Change]) -> None:
+    """Stores the orders with their lines and events, and leaves them pending. Needs the lock."""
+    real, notes = [], []
+    for change in changes:
+        old, new = change.old, change.new
+        if change.logged or not (old and new) or _substance(old) != _substance(new):
+            real.append(change)
+        elif old != new:
+            notes.append((new.stated_at, new.hook_key, bool(new.customer_by_shop), new.id))
+    database.update(LedgerOrder, _NOTES, notes)
+
+    before = [change.old for change in real if change.old]
+    after = [change.new for change in real if change.new]
+    database.delete_ids(LedgerOrder, {one.id for one in before} - {one.id for one in after})
+    _write_orders(recommender_id, after)
+    write_lines(after, replacing=[order.id for order in before])
+    mark_stale(recommender_id, (order.at for order in (*before, *after)))
+    _write_events(recommender_id, real)
+
+
+def _write_orders(recommender_id: int, orders: Sequence[StoredOrder]) -> None:
+    """Updates those that have an id, and gives the others one."""
     columns = [*_COLUMNS[1:], "bought", "pending"]
-    database.update(LedgerOrder, columns, [(*_row(one), one.id) for one in kept if one.id])
+    database.update(LedgerOrder, columns, [(*_row(one), one.id) for one in orders if one.id])
+    added = {order.digest: order for order in orders if not order.id}
     rows = [(recommender_id, *_row(order)) for order in added.values()]
     database.insert(LedgerOrder, ["recommender_id", *columns], rows)
     same = {"recommender_id": recommender_id}
     for pk, digest in database.select_in(LedgerOrder, ["id", "digest"], "digest", added, **same):
         added[digest].id = pk
-    write_lines(kept, replacing=[change.old.id for change in differing if change.old])
-    mark_stale(recommender_id, (order.at for change in differing for order in change[:2] if order))
-    _write_events(recommender_id, changes)
 
 
 def write_lines(orders: Iterable[StoredOrder], replacing: Collection[int]) -> None:
@@ -223,8 +288,9 @@ def _typed(line: Line) -> Line:
 
 
 def _row(order: StoredOrder) -> database.Row:
-    items = dict.fromkeys(line.item for line in order.lines if line.item)
-    return *attrgetter(*_COLUMNS[1:])(order), pack_bought(items), True
+    """The values for ``_write_orders``. What was given away is not among what was bought."""
+    items = dict.fromkeys(line.item for line in order.lines if line.item and line.price != 0)
+    return *_values(order), pack_bought(items), True
 
 
 def not_entered(events: QuerySet[Event]) -> list[PurchaseEvent]:
@@ -233,12 +299,17 @@ def not_entered(events: QuerySet[Event]) -> list[PurchaseEvent]:
     return list(map(PurchaseEvent._make, sorted(rows)))
 
 
+def not_entered_among(ids: Iterable[int]) -> list[PurchaseEvent]:
+    rows = database.select_in(Event, PurchaseEvent._fields, "id", ids, in_ledger=False)
+    return list(map(PurchaseEvent._make, sorted(rows)))
+
+
 def events_of(
     recommender_id: int, orders: Iterable[StoredOrder]
 ) -> defaultdict[str, list[PurchaseEvent]]:
     """By the digest of their order. They are found by their times, which an index has."""
     times = {line.logged_at for order in orders for line in order.lines}
-    same = {"recommender_id": recommender_id, "kind": Kind.PURCHASE.value, "in_ledger": True}
+    same = {"recommender_id": recommender_id, "kind": _PURCHASE, "in_ledger": True}
     found = defaultdict(list)
     for row in sorted(database.select_in(Event, PurchaseEvent._fields, "at", times, **same)):
         event = PurchaseEvent._make(row)
@@ -249,52 +320,66 @@ def events_of(
 def _write_events(recommender_id: int, changes: Sequence[Change]) -> None:
     """Leaves the log with one purchase event for each line, but for those that it has let go."""
     stored = events_of(recommender_id, (change.old for change in changes if change.old))
-    added, altered, removed = [], [], []
+    added, altered, removed, withdrawals = [], [], [], []
     for change in changes:
         own = stored[change.old.digest] if change.old else []
-        partners = change.old.items if change.old else set()
+        withdrawn = []
         for event, wanted in _paired(change, dict.fromkeys([*own, *change.logged])):
             if event and not wanted:
-                removed.append((*event[:3], json.dumps(sorted(partners - {event.item}))))
+                removed.append(event.id)
             elif wanted and not event:
-                added.append((*wanted[1:], change.teaches))
+                added.append((recommender_id, _PURCHASE, "", True, *wanted[1:]))
             elif wanted and wanted != event:
                 altered.append((*wanted[3:], wanted.id))
+            if event and event.is_lesson and not (wanted and wanted.is_lesson):
+                withdrawn.append(event)
+        # The order's products are stored once, as an order may have thousands.
+        partners = sorted(change.old.items) if change.old and withdrawn else []
+        for event in withdrawn:
+            withdrawals.append(
+                (recommender_id, event.id, event.at, event.item, json.dumps(partners))
+            )
+            partners = []
     columns = ["recommender_id", "kind", "anchor", "in_ledger", *PurchaseEvent._fields[1:]]
-    same = recommender_id, Kind.PURCHASE.value, "", True
-    database.insert(Event, [*columns, "teaches"], [(*same, *row) for row in added])
+    database.insert(Event, columns, added)
     database.update(Event, PurchaseEvent._fields[3:], altered)
     entered = sorted(event.id for change in changes for event in change.logged)
     for some in database.chunks(entered, _IDS_AT_ONCE):
         Event.objects.filter(pk__in=some).update(in_ledger=True)
-    database.delete_ids(Event, [row[0] for row in removed])
-    rows = [(recommender_id, *row) for row in removed]
-    database.insert(Withdrawal, ["recommender_id", "event_id", "at", "item", "partners"], rows)
+    database.delete_ids(Event, removed)
+    columns = ["recommender_id", "event_id", "at", "item", "partners"]
+    database.insert(Withdrawal, columns, withdrawals)
 
 
 def _paired(
     change: Change, events: Iterable[PurchaseEvent]
 ) -> Iterator[tuple[PurchaseEvent | None, PurchaseEvent | None]]:
     """Each of an order's events as it is, and as it should be."""
-    old, new, key, *_ = change
-    owner = next(iter(new.buyers if new else ()), "")
     spare = defaultdict(list)
     for event in events:
         spare[event.at, event.item].append(event)
-    known = Counter((line.logged_at, line.item) for line in (old.lines if old else ()))
-    for line in new.lines if new else ():
-        assert new
-        place = line.logged_at, line.item
-        known[place] -= 1
-        found = spare[place].pop(0) if spare[place] else None
-        if found and found in change.logged and not new.erased:
-            yield found, found
-        elif found or (line.item and known[place] < 0):
-            # With no visitor, nothing in the log may lead to the buyer, and an order's key does.
-            name = key if owner and key else found.order_key if found else ""
-            if not owner or order_digest(name, owner, line.logged_at) != new.digest:
-                name = new.digest
-            values = *place, owner, name, line.quantity, line.price, line.currency
-            yield found, PurchaseEvent._make((found.id if found else 0, *values))
+    if order := change.new:
+        buyer, logged = next(iter(order.buyers), ""), set(change.logged)
+        teaches = not (order.is_keyless and has_hook())  # The hook's order will.
+        # An old line without an event has lost it to erasure or retention, and gets no new one.
+        old_lines = change.old.lines if change.old else ()
+        unpaired = Counter([(line.logged_at, line.item) for line in old_lines])
+        for line in order.lines:
+            place = line.logged_at, line.item
+            unpaired[place] -= 1
+            event = spare[place].pop(0) if spare.get(place) else None
+            if event in logged and not order.erased:
+                yield event, event
+            elif event or (line.item and unpaired[place] < 0):
+                key = change.key or (event.order_key if event else "")
+                # With no visitor, nothing in the log may lead to the buyer, as an order's key does.
+                if not buyer or order_digest(key, buyer, line.logged_at) != order.digest:
+                    key = order.digest
+                values = *place, buyer, key, line.quantity, line.price, line.currency
+                if event:
+                    yield event, PurchaseEvent(event.id, *values, event.teaches)
+                else:
+                    yield None, PurchaseEvent(0, *values, teaches)
     for rest in spare.values():
-        yield from ((event, None) for event in rest)
+        for event in rest:
+            yield event, None

@@ -5,7 +5,6 @@ from collections import defaultdict
 from operator import attrgetter
 from typing import Any
 
-from django.db.models import F
 from django.utils import timezone
 
 from recency.catalogue import canonical_keys
@@ -16,10 +15,12 @@ from recency.files.columns import simplify
 from recency.files.keys import checked_key
 from recency.files.kinds import KINDS
 from recency.files.times import TimeParser
-from recency.models import Event, Ledger, Placement
+from recency.models import Event, Placement
 from recency.models.customers import standing_id
 from recency.models.ledger import Source
-from recency.orders.ledger import Entry, Outcome, book, retried
+from recency.orders.inbox import writing_ledger
+from recency.orders.ledger import Outcome, book
+from recency.orders.merging import Entry
 from recency.orders.reading import (
     LINE_FIELDS,
     GivenLine,
@@ -35,7 +36,7 @@ from recency.serving.tokens import ShownShelf
 from recency.shoppers.customers import customer_key, tie
 from recency.storage import database
 from recency.storage.events import COLUMNS, JOINING, EventRow, store
-from recency.storage.ledger import ledger_of, order_digest
+from recency.storage.ledger import order_digest
 from recency.tracking.beacons import shelf_event
 
 _PLACEMENT = re.compile(r"[-\w]{0,50}", re.ASCII)
@@ -60,20 +61,15 @@ def record_batch(snapshot: Snapshot, reports: list[dict[str, Any]]) -> int:
     keys = list({key for event in events for key in (event.item, event.anchor)})
     own = dict(zip(keys, canonical_keys(keys), strict=True))
     events = [event._replace(item=own[event.item], anchor=own[event.anchor]) for event in events]
-    entries = without_counted_lines(owner, _entries(purchases, snapshot.currency))
-    ledger_of(owner)
-
-    def store_all() -> int:
-        with database.atomic():
-            # Batches take turns, so that one which is resent in flight sees the first one's events.
-            Ledger.objects.filter(pk=owner).update(settled_at=F("settled_at"))
-            times, columns = {event.at for event in events}, (*COLUMNS, "placement")
-            known = set(database.select_in(Event, columns, "at", times, recommender_id=owner))
-            store(new := [event for event in events if attrgetter(*columns)(event) not in known])
-            tie(ties)
-            return len(new) + sum(booking.added for booking in book(owner, entries))
-
-    return retried(store_all)
+    entries = _entries(purchases, snapshot.currency)
+    # Under the lock, a batch that is resent in flight sees the first one's events.
+    with writing_ledger():
+        times, columns = {event.at for event in events}, (*COLUMNS, "placement")
+        known = set(database.select_in(Event, columns, "at", times, recommender_id=owner))
+        store(new := [event for event in events if attrgetter(*columns)(event) not in known])
+        tie(ties)
+        bookings = book(owner, without_counted_lines(owner, entries))
+    return len(new) + sum(booking.added for booking in bookings)
 
 
 def record_orders(snapshot: Snapshot, reports: list[dict[str, Any]]) -> int:
@@ -93,11 +89,14 @@ def record_orders(snapshot: Snapshot, reports: list[dict[str, Any]]) -> int:
                 customer=_text(report, "customer"),
                 currency=_text(report, "currency"),
                 rate=_text(report, "rate") or None,
+                discount=_text(report, "discount") or None,
             )
         except ValueError as error:
             raise InvalidValue(f"order {index}: {error}") from None
         orders.append(order)
-    bookings = book(snapshot.recommender_id, entries_of(orders, snapshot.currency))
+    entries = entries_of(orders, snapshot.currency)
+    with writing_ledger():
+        bookings = book(snapshot.recommender_id, entries)
     return sum(booking.outcome != Outcome.SAME for booking in bookings)
 
 

@@ -10,22 +10,29 @@ from contextvars import copy_context
 from functools import partial
 
 from asgiref.sync import sync_to_async
-from django.db import connections, transaction
+from django.db import connections
 from django.http import HttpRequest, HttpResponseBase
 
 from recency.catalogue import canonical_keys, listed
 from recency.core import clock
 from recency.core.values import Kind
 from recency.models.ledger import Source
-from recency.models.recommender import DEFAULT
-from recency.orders.ledger import Entry, book
-from recency.orders.reading import fetch_products, given_lines, order_key, priced, rows_of
-from recency.orders.upgrade import without_counted_lines
+from recency.models.recommender import DEFAULT, Recommender
+from recency.orders import inbox
+from recency.orders.merging import Entry
+from recency.orders.reading import (
+    buyer_key,
+    fetch_products,
+    given_lines,
+    order_key,
+    priced,
+    rows_of,
+)
 from recency.serving.snapshots import snapshot_of
-from recency.shoppers.customers import customer_key, customer_of
+from recency.shoppers.customers import customer_of
 from recency.shoppers.visitors import COOKIE, identify_in_shop
 from recency.storage.events import EventRow
-from recency.storage.failures import errors_logged
+from recency.storage.failures import after_commit, errors_logged
 from recency.tracking.clients import client_of, is_shopper, is_staff
 from recency.tracking.echoes import expect_echo
 from recency.tracking.guard import rate_limit, store_guarded
@@ -83,12 +90,14 @@ arecord_purchase = sync_to_async(record_purchase)
 
 
 def _record(what: str, prepare: Callable[[], _Write | None]) -> None:
-    """``prepare`` reads the request at once, and what it returns waits for the commit."""
+    """``prepare`` reads the request, and what it returns stores that with the shop's commit."""
 
     def work() -> None:
+        write = None
         with errors_logged(f"record {what}"):
-            if write := prepare():
-                transaction.on_commit(errors_logged(f"record {what}")(write))
+            write = prepare()
+        if write:
+            write()
 
     def work_apart() -> None:
         try:
@@ -128,7 +137,7 @@ def _browsing(
             for view in events if kind == Kind.VIEW else ():
                 expect_echo(request, stored.get(view.item, view), has_cookie=has_cookie)
 
-    return write
+    return partial(after_commit, f"record a {kind.name.lower()}", write)
 
 
 def _buying(
@@ -143,25 +152,23 @@ def _buying(
     """A purchase has been paid for, which is guard enough."""
     if request is not None and is_staff(request):
         return None
-    visitor, buyer, key = "", customer_key(customer), order_key(order)
+    visitor, key = "", order_key(order)
+    buyer = buyer_key(customer, partial(logger.error, "A purchase lost its customer: %s."))
     if request is not None:
         visitor = identify_in_shop(request, response)
         buyer = visitor and (buyer or customer_of(request))
     fetch_products(rows := rows_of(products))
     given = given_lines(rows, currency, partial(logger.error, "A purchase lost its money: %s."))
-
-    def write() -> None:
-        snapshot = snapshot_of(name)
-        entry = Entry(
-            key=key or secrets.token_hex(16),
-            invented=not key,
-            at=clock.now(),
-            source=Source.RECORDED,
-            lines=priced(given, snapshot.currency),
-            visitor=visitor,
-            customer=buyer,
-        )
-        entries = without_counted_lines(snapshot.recommender_id, [entry])
-        book(snapshot.recommender_id, entries)
-
-    return write if given else None
+    if not given:
+        return None
+    owner = Recommender.objects.named(name)
+    entry = Entry(
+        key=key or secrets.token_hex(16),
+        invented=not key,
+        at=clock.now(),
+        source=Source.RECORDED,
+        lines=priced(given, owner.currency),
+        visitor=visitor,
+        customer=buyer,
+    )
+    return partial(inbox.add_order, owner.pk, entry)

@@ -17,13 +17,13 @@ from recency.jobs.nightly.blend import (
 )
 from recency.jobs.nightly.bootstrap import bootstrap, prepare_words
 from recency.jobs.run.orders import close_books, take_in_orders
-from recency.jobs.run.rebuild import repair
+from recency.jobs.run.repairs import repair
 from recency.jobs.run.run import run
 from recency.jobs.run.shards import apply_waiting
 from recency.models import DailyItem, Event, Experiment, Job, Participant, Recommender
 from recency.models.progress import SUPPLIED
 from recency.models.recommender import DEFAULT
-from recency.orders.erasure import take_buyers_off
+from recency.orders.people import expire_buyers, expire_ties
 from recency.orders.revenue import update_revenue
 from recency.orders.shop import REFUND_REACH
 from recency.reports.highlights import DAYS
@@ -31,8 +31,9 @@ from recency.storage import database
 from recency.storage.commits import progress_of, progress_rows
 from recency.storage.cursor import Cursor
 from recency.storage.events import owned_by, windows
-from recency.storage.ledger import ledger_of, orders_of
+from recency.storage.ledger import ledger_of
 from recency.storage.lists import damaged_anchors
+from recency.storage.lock import ledger_lock
 
 logger = logging.getLogger("recency")
 
@@ -104,16 +105,21 @@ def expire_events(*, recommender: str = DEFAULT) -> int:
     cursor = Cursor.of(progress_of(row.pk))
     apply_waiting(row.pk)  # The cursor passes a run's events before its shards read them.
     update_revenue(row.pk)  # What the events say of money must be in the ledger before they go.
-    take_buyers_off(orders_of(row.pk).filter(at__lt=cutoff, erased=False))
-    if not row.events.filter(at__lt=cutoff).exists():
-        return 0
+    expire_buyers(row.pk, cutoff)
+    has_old = row.events.filter(at__lt=cutoff).exists()
+    removed = _remove_events(row, cursor, cutoff) if has_old else 0
+    expire_ties(cutoff)
+    return removed
+
+
+def _remove_events(row: Recommender, cursor: Cursor, cutoff: int) -> int:
     removed = 0
     for span in windows(0, cursor.top):
         old = owned_by(row.pk).filter(pk__range=span, at__lt=cutoff).values_list("pk", "at")
         found = np.array(database.fetch(old), np.int64).reshape(-1, 2)
         ids, times = found[cursor.applied(*found.T)].T
         if len(ids):
-            with database.atomic():
+            with ledger_lock():  # A booking may be changing the same events.
                 progress = progress_rows(row.pk).select_for_update().get()
                 progress.expired_days = sorted(
                     {*progress.expired_days, *(times // clock.DAY).tolist()}

@@ -18,10 +18,11 @@ from recency.jobs.run.learning import Learning
 from recency.jobs.run.orders import close_books, take_in_orders
 from recency.jobs.run.planning import plan
 from recency.jobs.run.reading import Reader
-from recency.jobs.run.rebuild import catch_up, repair
+from recency.jobs.run.repairs import catch_up, repair
 from recency.jobs.run_records import fold_old_runs, recorded
 from recency.models import Progress, Recommender, Run
 from recency.models.recommender import DEFAULT
+from recency.orders import inbox
 from recency.reports.highlights import refresh_highlights
 from recency.storage import database
 from recency.storage.commits import Overtaken, advance, progress_rows, retrying
@@ -66,6 +67,7 @@ def _run(recommender: Recommender, workers: int, on_progress: OnProgress) -> Run
     fold_old_runs(recommender)
     with recorded(recommender, Run.Kind.RUN) as record:
         catch_up(recommender)
+        inbox.empty()
         take_in_orders(recommender)
         steps = _Steps(record, workers, on_progress)
         while retrying(steps.take_next):
