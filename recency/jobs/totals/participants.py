@@ -37,6 +37,11 @@ class Participation:
                 known = self._visitors[test]
                 known[visitor] = _added(known[visitor], event) if visitor in known else event
 
+    def negate(self) -> None:
+        for visitors in self._visitors.values():
+            for visitor, row in visitors.items():
+                visitors[visitor] = ParticipantRow(impressions=-row.impressions, clicks=-row.clicks)
+
     def store(self) -> None:
         # They are read again, because one may have been deleted meanwhile.
         for test in Experiment.objects.filter(pk__in=self._visitors).values_list("pk", flat=True):

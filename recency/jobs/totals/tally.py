@@ -83,6 +83,15 @@ class Tally:
         self.participation.count(window.take(_on_shelves(window)))
         self._count_carts(window)
 
+    def negate(self) -> None:
+        """Makes ``store`` take off the totals what has been counted."""
+        for counts in self.totals.values():
+            for name in counts:
+                counts[name] *= -1
+        for column in self.items.added_up():
+            np.negative(column.counts, out=column.counts)
+        self.participation.negate()
+
     def store(self) -> None:
         """Needs a transaction that has locked the progress row."""
         self._store_totals()
