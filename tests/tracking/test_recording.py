@@ -64,10 +64,12 @@ def test_in_an_async_view(products, rf, awaited, monkeypatch):
 
 
 @pytest.mark.logs_errors
-def test_a_failure_is_logged_and_the_order_stands(products, rf, monkeypatch, caplog):
+def test_a_failure_is_logged_and_the_next_run_books_the_purchase(products, rf, monkeypatch, caplog):
     with monkeypatch.context() as patch, transaction.atomic():
         patch.setattr(Event._meta, "db_table", "recency_gone")
         Product.objects.create(pk=99, name="The host's own write")
         recency.record_purchase(rf.post("/"), products[1])
     assert Product.objects.filter(pk=99).exists()
-    assert "Could not record a purchase" in caplog.text
+    assert "Could not book an order" in caplog.text
+    recency.run()
+    assert logged() == ["purchase 1"]
