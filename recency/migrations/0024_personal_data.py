@@ -4,24 +4,22 @@ from django.db import migrations
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('recency', '0023_titles_and_tested_settings'),
+        ("recency", "0023_titles_and_tested_settings"),
     ]
 
     operations = [
         migrations.CreateModel(
-            name='PersonalData',
-            fields=[
-            ],
+            name="PersonalData",
+            fields=[],
             options={
-                'verbose_name': 'personal data',
-                'verbose_name_plural': 'personal data',
-                'proxy': True,
-                'default_permissions': ('view', 'delete'),
-                'indexes': [],
-                'constraints': [],
+                "verbose_name": "personal data",
+                "verbose_name_plural": "personal data",
+                "proxy": True,
+                "default_permissions": ("view", "delete"),
+                "indexes": [],
+                "constraints": [],
             },
-            bases=('recency.customertie',),
+            bases=("recency.customertie",),
         ),
     ]
