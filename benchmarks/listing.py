@@ -1,5 +1,7 @@
 """Sorted listings: on eshop-2008, in a closed loop with simulated shoppers, and their speed."""
 
+import gc
+import tracemalloc
 from collections import defaultdict
 from datetime import UTC, datetime
 from functools import partial
@@ -16,7 +18,7 @@ from benchmarks.workload import EVENT_COLUMNS, LISTS, settle
 from recency.core import clock
 from recency.core.values import Kind
 from recency.jobs.nightly.blend import refit_strangers
-from recency.models import Event, Recommender
+from recency.models import Event, Recommender, Rule
 from recency.storage import database
 from storefront_demo.shop.models import Category, Product
 
@@ -145,6 +147,33 @@ def speed() -> None:
     ]:
         ours, own = in_turns(partial(page, number, sort), partial(page, number), rounds=200)
         show(label, ours, its_own_order=own)
+    unions(shared)
+    memory(shared, owner)
+
+
+def unions(sort) -> None:
+    def page(size: int, sort=lambda products: products) -> float:
+        first, products = Product.objects.earliest("pk").pk, Product.objects.order_by()
+        halves = [products.filter(pk__range=(n, n + size // 2 - 1)) for n in (first, first + size)]
+        union = halves[0].union(halves[1]).order_by("name")
+        return seconds(lambda: list(Paginator(sort(union), 24).page(1)), collect=False)
+
+    for size in (200, 1000, LISTS // 5):
+        ours, own = in_turns(partial(page, size, sort), partial(page, size))
+        show(f"a union of {size}", ours, its_own_order=own)
+
+
+def memory(sort, owner: int) -> None:
+    """What a process keeps of 100 long listings, under a rule that blocks half of the shop."""
+    Product.objects.filter(category__in=Category.objects.filter(name__lt="Large 5")).update(price=2)
+    Rule.objects.create(recommender_id=owner, action="block", least_price=2)
+    sort(Product.objects.all())
+    tracemalloc.start()
+    for number in range(sized(100, 10)):
+        sort(Product.objects.exclude(pk=number))
+    gc.collect()
+    print(f"long listings under a broad block keep {tracemalloc.get_traced_memory()[0] >> 20} MB")
+    tracemalloc.stop()
 
 
 def measure() -> None:

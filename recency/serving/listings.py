@@ -1,50 +1,42 @@
-"""``sort_products``: which products come first in a category or in search results."""
+"""``sort_products``: a category or search results, in the order that shoppers want them."""
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
-from itertools import chain
-from typing import NamedTuple, TypeVar
-from zlib import crc32
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
 
+from asgiref.sync import sync_to_async
+from django.db.models import Manager, QuerySet
 from django.http import HttpRequest
 
-from recency import catalogue
-from recency.catalogue import Products
+from recency import catalogue, conf
+from recency.catalogue.variants import is_product
 from recency.core import clock
 from recency.models import Placement
 from recency.models.recommender import DEFAULT
 from recency.serving.arms import Shows, Treatment, treatment_of
 from recency.serving.blending import personal_offer
+from recency.serving.listing_orders import LENGTH, KeyListing, Listing, first_keys
 from recency.serving.pages import Page
-from recency.serving.querysets import identity, put_first, sortable
-from recency.serving.rules import DatedRule
+from recency.serving.paging import (
+    HeldOrder,
+    HeldOrders,
+    has_past_before,
+    note_stranger,
+    take_strangers_note,
+)
+from recency.serving.paging import is_later_page as is_later_page
+from recency.serving.querysets import Unsortable, check_sortable, put_first, sortable_copy
 from recency.serving.shelves import ShelfRequest
-from recency.serving.snapshots import Snapshot
 from recency.serving.tokens import ShownShelf
 from recency.shoppers.history import Shopper, shopper_of
-from recency.storage.caching import cache_key, with_cache
+from recency.shoppers.visitors import consents
 from recency.storage.failures import errors_logged
 
 _Queryset = TypeVar("_Queryset")
 
 LISTING = Placement.Kind.LISTING.value
 
-LENGTH = 500
-"""So many products are put in our order. The rest follow in the shop's own."""
-
-NEW_PLACES, TRIAL_PLACE = (8, 20), 12
-"""The newest products take turns in the first two, and all the others in the third."""
-
 MOST_KEYS = 10_000
 """Of a listing that is given by its keys."""
-
-_MOST_READ = 20_000
-"""Of a longer listing, these are read, and whichever of the shop's favourites it holds."""
-
-_FAVOURITES = 2000
-_NEWEST = 6
-_KEPT_ORDERS, _KEPT_FOR = 300, 10 * clock.MINUTE
-_HELD_ORDERS = 4
 
 
 def sort_products(
@@ -63,167 +55,123 @@ def sort_products(
     Never raises: a failure is logged and leaves the order as it is. It is the same for everybody
     unless it is given a ``visitor``, a ``customer``, a ``history``, or ``personal`` with a request.
     """
+    same: Any = products
     with errors_logged("sort a listing"):
-        same, page = sortable(products), Page(request)
+        is_queryset = isinstance(same, QuerySet | Manager)
+        if not (is_queryset and is_product(conf.product_model(), same.model)):
+            raise TypeError("Only a queryset of products can be sorted.")
+        same = sortable_copy(same)
         shopper = shopper_of(
             request, personal=personal, visitor=visitor, customer=customer, history=history
         )
-        wanted = ShelfRequest(placement=placement, recommender=recommender)
-        keys, shown = _listing(page, wanted, same, shopper, is_later_page(request))
-        return put_first(same, keys, shown) if shown else same  # type: ignore[return-value]
-    return products
+        try:
+            closed = check_sortable(same)
+        except Unsortable as reason:
+            reason.log()
+        else:
+            listing = KeyListing(closed.keys.values()) if closed else Listing(same)
+            wanted = ShelfRequest(placement=placement, recommender=recommender)
+            sorter = _Sorter(Page(request), wanted, listing, is_later_page(request))
+            keys, shown = sorter.order_for(shopper, personal=personal)
+            if shown:
+                put_first(same, keys, shown, closed)
+    return same  # type: ignore[no-any-return]
+
+
+async def asort_products(
+    products: _Queryset,
+    *,
+    request: HttpRequest | None = None,
+    personal: bool = False,
+    visitor: str | None = None,
+    customer: object = None,
+    history: Iterable[object] | None = None,
+    placement: str = LISTING,
+    recommender: str = DEFAULT,
+) -> _Queryset:
+    """``sort_products``, for async views."""
+    return await sync_to_async(sort_products)(**locals())
 
 
 def sort_keys(
     page: Page, wanted: ShelfRequest, keys: Sequence[str], shopper: Shopper, later_page: bool
 ) -> tuple[list[str], ShownShelf | None]:
-    """For a listing that is no queryset. It also gives what its pages are signed from."""
+    """Sorts a listing that is no queryset. It also gives what its pages are signed from."""
     with errors_logged("sort a listing"):
         own = dict(zip(keys, catalogue.canonical_keys(keys), strict=True))
-        products = catalogue.all_products().filter(catalogue.has_key(sorted(set(own.values()))))
-        first, shown = _listing(page, wanted, products, shopper, later_page)
+        sorter = _Sorter(page, wanted, KeyListing(own.values()), later_page)
+        first, shown = sorter.order_for(shopper, personal=True)
         places = {key: place for place, key in enumerate(first)}
         return sorted(keys, key=lambda key: places.get(own[key], LENGTH)), shown
     return list(keys), None
 
 
-def is_later_page(request: HttpRequest | None) -> bool:
-    """By the name that ``ListView`` gives the page's number, in the query or in the path."""
-    if request is None:
-        return False
-    in_path = request.resolver_match.kwargs if request.resolver_match else {}
-    return str(in_path.get("page") or request.GET.get("page") or 1) != "1"
+class _Sorter:
+    """Chooses the order for one request of a listing's page."""
 
+    def __init__(self, page: Page, wanted: ShelfRequest, listing: Listing, later_page: bool):
+        self.page, self.listing, self.later_page = page, listing, later_page
+        self.snapshot, self.usual = page.snapshot(wanted.recommender), page.placement(wanted)
 
-class _HeldOrder(NamedTuple):
-    keys: Sequence[str]
-    is_personal: bool
+    def order_for(
+        self, shopper: Shopper, *, personal: bool
+    ) -> tuple[Sequence[str], ShownShelf | None]:
+        """The first keys, and what the pages are signed from. None if the placement is off."""
+        if not self.usual.enabled:
+            return (), None
+        treatment, request = treatment_of(self.snapshot, self.usual, shopper), self.page.request
+        # A held order tells what they have looked at, so only who may read that may use one.
+        if shopper.ids:
+            order = self._held_order(shopper, treatment)
+        else:
+            order = self._new_order(shopper, treatment)
+            if personal and request and not shopper.visitor and consents(request):
+                note_stranger(request, self.listing)
+        if order.treatment is None:
+            treatment = Treatment(self.usual)
+        owner, name = self.snapshot.recommender_id, treatment.placement.name
+        return order.keys, ShownShelf(owner, (), (), (), treatment.arm, name)
 
-
-def _listing(
-    page: Page, wanted: ShelfRequest, products: Products, shopper: Shopper, later_page: bool
-) -> tuple[Sequence[str], ShownShelf | None]:
-    """The first keys, and unless the placement is switched off, what its pages are signed from.
-
-    A shopper's order is held in the cache. It is made anew when they come to the first page from
-    another listing, or after a break that ends their visit.
-    """
-    snapshot, usual = page.snapshot(wanted.recommender), page.placement(wanted)
-    if not usual.enabled:
-        return (), None
-    treatment, listed = treatment_of(snapshot, usual, shopper), identity(products)
-    name = listed, treatment.placement.name, treatment.shows
-    holder = cache_key("held", snapshot.recommender_id, shopper.visitor, shopper.customer)
-    is_known = bool(shopper.visitor or shopper.customer)
-    held = with_cache(lambda cache: cache.get(holder, {})) if is_known else {}
-    if is_known and later_page and name not in held:
-        # They began before they had an id, so with the order for everybody and in no arm.
-        shopper, treatment, is_known = Shopper(), Treatment(usual), False
-    history, orders = page.past_of(snapshot, shopper)
-    has_past = bool(history.items or orders.items)
-    order = held.get(name) if is_known and (later_page or list(held)[-1:] == [name]) else None
-    if order is None or (order.is_personal and not has_past):  # They have been erased.
-        order = _HeldOrder((), has_past)
-        if treatment.shows != Shows.NOTHING:
-            own: Sequence[str] = ()
-            if treatment.shows == Shows.PERSONAL:
-                own = _held_by(products, personal_offer(snapshot, history, orders).keys)
-            shared = _shared_order(snapshot, products, listed, treatment.placement.name)
-            order = order._replace(keys=shared.keys(own))
-    if is_known:
-        latest = [*(one for one in held.items() if one[0] != name), (name, order)][-_HELD_ORDERS:]
-        with_cache(lambda cache: cache.set(holder, dict(latest), clock.VISIT_GAP // clock.SECOND))
-    owner, arm = snapshot.recommender_id, treatment.arm
-    return order.keys, ShownShelf(owner, (), (), (), arm, treatment.placement.name)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _SharedOrder:
-    """A listing's order for everybody, in the parts that a personal one is made from too."""
-
-    known: Sequence[str]
-    """The products that shoppers have looked at, the most appealing first."""
-    unknown: Sequence[str]
-    """The first of the others, in the shop's own order."""
-    trials: Sequence[tuple[int, str]]
-    pins: Sequence[tuple[int, str]]
-    favoured: Sequence[str]
-    blocked: Collection[str]
-    """They stay in the listing, but are not moved forward."""
-
-    def keys(self, personal: Sequence[str]) -> list[str]:
-        """Ends where the shop's own order can take over."""
-        favoured, barred = set(self.favoured), {*self.blocked, *(key for _, key in self.pins)}
-        first = filter(favoured.__contains__, personal)
-        ranked = dict.fromkeys(chain(first, self.favoured, personal, self.known))
-        keys = [key for key in ranked if key not in barred]
-        for place, key in self.trials:
-            if len(favoured) < place <= len(keys) and key not in barred:
-                keys = list(dict.fromkeys([*keys[: place - 1], key, *keys[place - 1 :]]))
-        others = (key for key in self.unknown if key not in barred and key not in keys)
-        for slot, key in sorted(self.pins):
-            while len(keys) < slot - 1 and (other := next(others, None)):
-                keys.append(other)
-            keys.insert(slot - 1, key)
-        return keys[:LENGTH]
-
-
-def _shared_order(
-    snapshot: Snapshot, products: Products, listed: str, placement: str
-) -> _SharedOrder:
-    """A long listing's is kept in the snapshot for some minutes, as making it reads every key."""
-    name = listed, clock.now() // _KEPT_FOR, *snapshot.rules.current([], placement)
-    if isinstance(order := snapshot.listings.get(name), _SharedOrder):
+    def _held_order(self, shopper: Shopper, treatment: Treatment) -> HeldOrder:
+        """The order that the shopper began this listing with, as far as we can tell."""
+        held = HeldOrders(self.snapshot.recommender_id, shopper, self.listing, self.usual.name)
+        order = held.get(later_page=self.later_page)
+        if order is None or not self._still_holds(order, shopper, treatment):
+            if self._began_as_stranger(shopper):
+                order = self._new_order(Shopper(), Treatment(self.usual))._replace(treatment=None)
+            elif self.later_page and shopper.named:  # The shop may have only just given them an id.
+                order = self._new_order(Shopper(), treatment)
+            else:
+                order = self._new_order(shopper, treatment)
+        held.hold(order)
         return order
-    scores, keys = snapshot.ranker.for_strangers, catalogue.keys_of(products, _MOST_READ)
-    if len(keys) == _MOST_READ:
-        keys += _held_by(products, list(scores)[:_FAVOURITES])
-    keys = list(dict.fromkeys(keys))
-    known = sorted(filter(scores.__contains__, keys), key=scores.__getitem__, reverse=True)
-    rules = snapshot.rules.in_force([], placement, products)
 
-    def covered(some: Sequence[DatedRule]) -> set[str]:
-        chosen = products.filter(rules.covered(some, products)) if some else products.none()
-        return set(catalogue.keys_of(chosen, _MOST_READ))
+    def _still_holds(self, order: HeldOrder, shopper: Shopper, treatment: Treatment) -> bool:
+        """Not once a test has changed what they are shown, or their past has been erased."""
+        if order.treatment not in (None, _name_of(treatment)):
+            return False
+        if order.personal_since is None or shopper.history is not None:
+            return True
+        return has_past_before(order.personal_since, *self.page.past_of(self.snapshot, shopper))
 
-    favoured, blocked, pins = covered(rules.favours), covered(rules.blocks), dict[int, str]()
-    pinnable = set(_held_by(products, [pin.key for pin in rules.pins])) - blocked
-    for slot, key, _ in rules.pins:
-        if key in pinnable and key not in pins.values():
-            pins.setdefault(slot, key)
-    order = _SharedOrder(
-        known=known[:LENGTH],
-        unknown=[key for key in keys[: 2 * LENGTH] if key not in scores],
-        trials=_trials(snapshot, products, keys, known),
-        pins=list(pins.items()),
-        favoured=list(dict.fromkeys(filter(favoured.__contains__, chain(known, keys))))[:LENGTH],
-        blocked=blocked,
-    )
-    if len(keys) > LENGTH:
-        if len(snapshot.listings) >= _KEPT_ORDERS:
-            snapshot.listings.clear()
-        snapshot.listings[name] = order
-    return order
+    def _began_as_stranger(self, shopper: Shopper) -> bool:
+        request = self.page.request
+        if request is None or shopper.named:
+            return False
+        if (noted_at := take_strangers_note(request, self.listing)) is None:
+            return False
+        past = self.page.past_of(self.snapshot, shopper)
+        return self.later_page or not has_past_before(noted_at, *past)
+
+    def _new_order(self, shopper: Shopper, treatment: Treatment) -> HeldOrder:
+        if treatment.shows == Shows.NOTHING:
+            return HeldOrder((), _name_of(treatment), None)
+        own: Sequence[str] = ()
+        if treatment.shows == Shows.PERSONAL:
+            own = personal_offer(self.snapshot, *self.page.past_of(self.snapshot, shopper)).keys
+        keys = first_keys(self.snapshot, self.listing, treatment.placement.name, own)
+        return HeldOrder(keys, _name_of(treatment), clock.now() if own else None)
 
 
-def _trials(
-    snapshot: Snapshot, products: Products, keys: Sequence[str], known: Sequence[str]
-) -> list[tuple[int, str]]:
-    """The turns go by the hour of the latest run, so that every process gives the same order."""
-    if not snapshot.tuning.exploration or len(known) < NEW_PLACES[0]:
-        return []
-    hour, newest = snapshot.ranker.trends.at // clock.HOUR, catalogue.newest_first(products)
-    new = [] if newest is None else catalogue.keys_of(newest, _NEWEST)
-    trials: dict[int, str] = {}
-    for place in sorted((*NEW_PLACES, TRIAL_PLACE)):
-        ahead = {*known[:place], *trials.values()}
-        if lower := [key for key in (new if place in NEW_PLACES else keys) if key not in ahead]:
-            trials[place] = lower[crc32(f"{hour} {place}".encode()) % len(lower)]
-    return list(trials.items())
-
-
-def _held_by(products: Products, keys: Sequence[str]) -> list[str]:
-    if not keys:
-        return []
-    held = set(catalogue.keys_of(products.filter(catalogue.has_key(keys)).order_by(), _MOST_READ))
-    return [key for key in keys if key in held]
+def _name_of(treatment: Treatment) -> tuple[str, str]:
+    return treatment.placement.name, str(treatment.shows)

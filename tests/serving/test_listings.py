@@ -4,9 +4,9 @@ from datetime import timedelta
 
 import pytest
 from django.core.paginator import Paginator
-from django.db.models import Count, Value
+from django.db.models import Case, Value, When
+from django.db.models.functions import Coalesce
 from django.utils import timezone
-from django.views.generic import ListView
 
 import recency
 from recency.core import clock
@@ -15,34 +15,14 @@ from recency.core.ranking.weights import Weights
 from recency.core.values import Kind
 from recency.models import Event, Experiment, Participant, Placement, Recommender, Rule, ShelfFit
 from recency.reports.totals import totals_of
-from recency.serving.querysets import slot_of
+from recency.serving.snapshots import snapshot_of
+from tests.serving.listing import everything, pks, sort
 from tests.serving.making import did, render, selects, two_ways
 from tests.shop.models import Product
 from tests.tracking.conftest import Shopper
 
 PAGE = """{% for product in page %}<a {% recency_link page product %}></a>{% endfor %}
 {% recency_script page %}"""
-
-
-def pks(products):
-    return [product.pk for product in products]
-
-
-def everything():
-    return Product.objects.order_by("-pk")
-
-
-def sort(products=None, **options):
-    return pks(recency.sort_products(everything() if products is None else products, **options))
-
-
-@pytest.fixture
-def liked(products):
-    """Shoppers look at 7 most, then at 3 and at 12."""
-    for number, item in enumerate([7] * 9 + [3] * 5 + [12] * 2):
-        did(f"earlier-{number}", item, ago=600)
-    recency.run()
-    return [7, 3, 12, *(pk for pk in range(20, 0, -1) if pk not in (7, 3, 12))]
 
 
 def test_where_nothing_is_known_the_shops_own_order_stands(products):
@@ -52,7 +32,7 @@ def test_where_nothing_is_known_the_shops_own_order_stands(products):
 @pytest.mark.parametrize("key", ["pk", "sku", "uuid"])
 def test_any_kind_of_key(products, settings, key):
     settings.RECENCY_PRODUCT_KEY = key
-    Product.objects.filter(pk=5).update(sku='a "b", {c}\\')
+    Product.objects.filter(pk=5).update(sku="a \"b\", {c}\\ 'd' 5%s ASC")
     did("earlier", getattr(Product.objects.get(pk=5), key))
     recency.run()
     assert (sort()[:3], pks(recency.sort_products(everything())[:1])) == ([5, 20, 19], [5])
@@ -62,34 +42,6 @@ def test_any_kind_of_key(products, settings, key):
 def test_pages_hold_each_product_once(liked, size):
     pages = Paginator(recency.sort_products(everything()), size)
     assert [product.pk for page in pages for product in page] == liked
-
-
-def test_it_stays_a_queryset(liked, rf):
-    products = recency.sort_products(everything())
-    assert pks(products.filter(category="a")[:2]) == [12, 20]
-    assert list(products.values_list("pk", flat=True)) == pks(products.iterator()) == liked
-    assert pks(pickle.loads(pickle.dumps(products))) == liked
-    assert pks(products.reverse()[:2]) == [1, 2]
-    assert [slot_of(product) for product in products.order_by("pk")[:2]] == [None, None]
-    view = ListView.as_view(queryset=products, paginate_by=2)
-    assert pks(view(rf.get("/?page=2")).context_data["page_obj"]) == [12, 20]
-
-
-@pytest.mark.parametrize(
-    ("make", "expected"),
-    [
-        (lambda: everything().filter(pk__lt=5).distinct(), [3, 4, 2, 1]),
-        (lambda: everything().annotate(n=Count("orderline")).filter(n=0, pk__lt=5), [3, 4, 2, 1]),
-        (lambda: everything().annotate(rank=Value(1)).order_by("rank", "pk")[:4], [3, 1, 2, 4]),
-        (lambda: everything().reverse().filter(pk__lt=5), [3, 1, 2, 4]),
-        (lambda: Product.objects.filter(pk=1).union(Product.objects.filter(pk=3)), [3, 1]),
-        (lambda: everything().none(), []),
-    ],
-)
-def test_the_shops_own_ways_of_choosing(liked, make, expected):
-    assert sort(make()) == expected
-    for start in range(4):
-        assert pks(recency.sort_products(make())[start : start + 1]) == expected[start : start + 1]
 
 
 @pytest.mark.logs_errors
@@ -110,33 +62,6 @@ def test_it_is_personal_only_when_asked(products, rf):
     assert request._cache_update_cache is False
 
 
-def test_a_personal_order_holds_until_the_shopper_enters_the_listing_anew(products, rf):
-    def listing(page=1):
-        request, recent = rf.get("/", {"page": page}), timezone.now().isoformat()
-        odd = everything().filter(pk__in=[3, 5, 9]).exclude(name=recent)
-        return sort(odd, request=request, visitor="v")
-
-    two_ways()
-    did("v", 2, 1, ago=60)
-    first = listing()
-    did("v", 4, 1)
-    recency.run()
-    assert listing(2) == listing() == first
-    sort(visitor="v")
-    assert listing(2) == first
-    sort(visitor="v")
-    assert (first[0], listing()[0]) == (3, 5)
-    recency.forget_visitor("v")
-    assert listing(2) == sort(everything().filter(pk__in=[3, 5, 9]))
-
-
-def test_who_got_their_id_after_the_first_page_goes_on_in_the_order_for_everybody(products, rf):
-    two_ways()
-    did("v", 9)
-    did("v", 4)
-    assert sort(request=rf.get("/?page=2"), visitor="v") == sort() != sort(visitor="v")
-
-
 def test_rules_apply_and_lose_no_product(liked, recommender):
     def rule(**fields):
         Rule.objects.create(recommender=recommender, **fields)
@@ -150,6 +75,21 @@ def test_rules_apply_and_lose_no_product(liked, recommender):
     assert sorted(sort()) == list(range(1, 21))
     assert sort(everything().filter(category="b"))[:2] == [9, 3]
     assert sort(everything().filter(category="a"))[:7] == [12, 20, 18, 16, 14, 10, 8]
+
+
+def test_a_block_holds_in_a_personal_order(products, recommender):
+    two_ways()
+    odd = everything().filter(pk__in=[3, 5, 9])
+    assert sort(odd, history=[2, 1]) == [3, 5, 9]
+    Rule.objects.create(recommender=recommender, action="block", item="3")
+    assert sort(odd, history=[2, 1]) == [5, 9, 3]
+
+
+def test_a_rule_for_a_category_applies_whatever_the_shop_selects(liked, recommender):
+    Rule.objects.create(recommender=recommender, action="favour", item="9", page_category="b")
+    odd = everything().filter(category="b")
+    assert sort(odd.only("name"))[:2] == [9, 7]
+    assert list(recency.sort_products(odd.values_list("pk", flat=True))[:2]) == [9, 7]
 
 
 def test_a_new_product_is_tried_on_the_first_page(products):
@@ -167,6 +107,26 @@ def test_a_long_listing_is_not_read_again_for_each_page(liked, within_a_second):
     sort()
     assert selects(lambda: list(recency.sort_products(everything())[:2])) == 1
     assert len(set(sort())) == 620
+
+
+def test_what_is_kept_of_a_long_listing_does_not_grow_with_a_block(liked, recommender):
+    more = (Product(pk=pk, name="More", category="c") for pk in range(100, 2100))
+    Product.objects.bulk_create(more)
+    Rule.objects.create(recommender=recommender, action="block", category="c")
+    assert sort()[:3] == [7, 3, 12]
+    [kept] = snapshot_of("default").listings.values()
+    assert len(pickle.dumps(kept)) < 500
+
+
+def test_long_listings_that_differ_by_a_date_have_their_own_orders(liked, within_a_second):
+    def since(moment):
+        day = Case(When(category="b", then=timezone.now().replace(2020, 1, 1, 0, 0, 0, 0)))
+        far = Value(timezone.now().replace(2090, 1, 1, 0, 0, 0, 0))
+        return everything().alias(day=Coalesce(day, far)).filter(day__gt=moment)
+
+    Product.objects.bulk_create(Product(pk=pk, name="More") for pk in range(100, 700))
+    assert sort(since(timezone.now()))[:2] == [12, 699]
+    assert sort(since(timezone.now().replace(2010, 1, 1)))[:3] == [7, 3, 12]
 
 
 def test_clicks_and_revenue_are_reported(liked, recommender):
