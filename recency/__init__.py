@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from recency.orders.erasure import forget_customer, forget_visitor
     from recency.orders.reading import Order
     from recency.orders.shop import update_order
-    from recency.serving.listings import sort_products
+    from recency.serving.listings import asort_products, sort_products
     from recency.serving.recommending import arecommend, get_list, recommend
     from recency.serving.shelves import Shelf, Slot
     from recency.shoppers.visitors import visitor_id
@@ -48,6 +48,7 @@ _MODULES = {
     "arecord_cart": "tracking.recording",
     "arecord_purchase": "tracking.recording",
     "arecord_view": "tracking.recording",
+    "asort_products": "serving.listings",
     "beat_schedule": "beat",
     "bootstrap": "jobs.nightly.bootstrap",
     "click_boost": "core.simulation.expectation",
@@ -83,6 +84,7 @@ __all__ = [
     "arecord_cart",
     "arecord_purchase",
     "arecord_view",
+    "asort_products",
     "beat_schedule",
     "bootstrap",
     "click_boost",
