@@ -120,14 +120,14 @@ def _order_of(order: Any) -> Order:
     discount = max(total - (goods + charges - refunded), 0)
     if not is_sale(order.status) or (refunded and discount >= total):
         kept, discount = [], 0
-    share = (total - discount) / total if discount else 1
     return Order(
         key=order.number,
         at=order.date_placed,
         lines=[
-            {"product": one.row.product, "quantity": one.quantity, "total": one.total * share}
+            {"product": one.row.product, "quantity": one.quantity, "total": one.total}
             for one in kept
         ],
+        discount=discount,
         customer=order.user,
         currency=order.currency,
     )
