@@ -3,9 +3,9 @@
 No function here lets an error reach the page.
 """
 
-from collections.abc import Callable
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
 from django.template import engines
 from jinja2 import ChoiceLoader, Environment, PackageLoader, PrefixLoader, Undefined, pass_context
@@ -14,18 +14,18 @@ from jinja2.runtime import Context
 from markupsafe import Markup
 
 from recency.catalogue.prices import format_price
+from recency.jinja.hindsight import WrittenPage
 from recency.rendering import markup
 from recency.rendering.deferred import JINJA_TEMPLATE
 from recency.rendering.mail import mail_shelf
+from recency.rendering.placing import Arguments, place
 from recency.serving.pages import Page
+from recency.serving.remarks import Remarks
 from recency.serving.shelves import Shelf
-from recency.storage.failures import errors_logged
 
 __all__ = ["RecencyExtension"]
 
-_Result = TypeVar("_Result")
-
-_page: ContextVar[Page] = ContextVar("recency.page")
+_written: ContextVar[WrittenPage] = ContextVar("recency.page")
 """Not in the template's context, which an imported macro keeps from one request to the next."""
 
 
@@ -52,11 +52,12 @@ def _with_a_page(template_class: Any) -> Any:
         """Gives one page to the template that is rendered, and all that it includes or imports."""
 
         def render(self, *args: Any, **kwargs: Any) -> Any:
-            earlier = _page.set(Page(dict(*args, **kwargs).get("request")))
+            written = WrittenPage(Page(dict(*args, **kwargs).get("request")))
+            earlier = _written.set(written)
             try:
-                return super().render(*args, **kwargs)
+                return written.corrected(super().render(*args, **kwargs))
             finally:
-                _page.reset(earlier)
+                _written.reset(earlier)
 
     return PageTemplate
 
@@ -64,31 +65,38 @@ def _with_a_page(template_class: Any) -> Any:
 @pass_context
 def recommendations(context: Context, *args: Any, **options: Any) -> Markup:
     """Renders a shelf."""
+    # The page's own context: its processors have run already, and a host's card may need them.
+    around = {"request": _request(context), **context.get_all()}
 
     def render(values: dict[str, Any]) -> str:
-        # The page's own context: its processors have run already, and a host's card may need them.
-        values = {"request": _request(context), **context.get_all(), **values}
-        return str(context.environment.get_template(JINJA_TEMPLATE).render(values))
+        return str(context.environment.get_template(JINJA_TEMPLATE).render(around | values))
 
-    with errors_logged("render a shelf"):
-        placed = _call(markup.placed, context, args, options)
-        return Markup(placed.html(render, _nonce(context), _backend_of(context)))
-    return Markup()
+    remarks, written, html = Remarks(), _written_page(context), ""
+    with remarks.errors_logged("render a shelf"):
+        placed = place(written.page, _arguments(args, options), remarks)
+        html = written.write(
+            placed, partial(placed.html, render, _nonce(context), _backend(context))
+        )
+    return Markup(remarks.comments() + html)
 
 
 @pass_context
 def email_recommendations(context: Context, *args: Any, **options: Any) -> Markup:
     """Renders a customer's shelf for a mail."""
-    with errors_logged("render a mail's shelf"):
-        return Markup(_call(mail_shelf, context, args, options))
+    remarks = Remarks()
+    with remarks.errors_logged("render a mail's shelf"):
+        return Markup(
+            _arguments(args, options).call(mail_shelf, _written_page(context).page, remarks)
+        )
     return Markup()
 
 
 @pass_context
 def recency_shelf(context: Context, *args: Any, **options: Any) -> Shelf:
     """Gives the products, for markup of your own."""
-    with errors_logged("make a shelf"):
-        return _call(markup.placed, context, args, options).shelf
+    remarks, written = Remarks(), _written_page(context)
+    with remarks.errors_logged("make a shelf"):
+        return written.hand_over(place(written.page, _arguments(args, options), remarks))
     return Shelf()
 
 
@@ -100,7 +108,7 @@ def recency_link(shelf: object, product: object) -> Markup:
 @pass_context
 def recency_script(context: Context, shelf: object = None, view: bool = True) -> Markup:
     """Loads the tracking script. Given a product page's shelf, it also reports the page's view."""
-    return Markup(markup.script(shelf, view, _nonce(context)))
+    return Markup(markup.script(shelf, view, _nonce(context), _request(context)))
 
 
 @pass_context
@@ -109,24 +117,30 @@ def recency_style(context: Context) -> Markup:
     return Markup(markup.style(_nonce(context)))
 
 
-def _call(
-    tag: Callable[..., _Result], context: Context, args: tuple[Any, ...], options: dict[str, Any]
-) -> _Result:
-    """Gives a tag its page, and leaves out the arguments that are undefined."""
-    args = tuple(None if isinstance(value, Undefined) else value for value in args)
-    options = {name: value for name, value in options.items() if not isinstance(value, Undefined)}
-    page = _page.get(None) or Page(None)
-    page.request = page.request or _request(context)
-    return tag(page, *args, **options)
+def _arguments(args: tuple[Any, ...], options: dict[str, Any]) -> Arguments:
+    """Leaves out the arguments that are undefined."""
+    given = [*args, *options.values()]
+    return Arguments(
+        [None if isinstance(value, Undefined) else value for value in args],
+        {name: value for name, value in options.items() if not isinstance(value, Undefined)},
+        [str(value._undefined_name) for value in given if isinstance(value, Undefined)],
+    )
 
 
-def _backend_of(context: Context) -> str:
+def _written_page(context: Context) -> WrittenPage:
+    written = _written.get(None) or WrittenPage(Page(None))
+    written.page.request = written.page.request or _request(context)
+    return written
+
+
+def _backend(context: Context) -> str:
     own = (one for one in engines.all() if getattr(one, "env", None) is context.environment)
     return next((backend.name for backend in own), "")
 
 
 def _request(context: Context) -> Any:
-    return context.get("request") or getattr(_page.get(None), "request", None)
+    written = _written.get(None)
+    return context.get("request") or (written and written.page.request)
 
 
 def _nonce(context: Context) -> object:

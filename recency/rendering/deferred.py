@@ -4,8 +4,9 @@ The page, which anybody may be given from a cache, holds only a signed note of w
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext
 from copy import copy
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
@@ -17,13 +18,13 @@ from django.template.loader import get_template
 from django.utils import translation
 from django.utils.module_loading import import_string
 
-from recency import catalogue, conf
-from recency.core.errors import RecencyError
+from recency import conf
 from recency.serving.candidates import most_popular
+from recency.serving.drafts import Draft, Standing
 from recency.serving.pages import Page
 from recency.serving.shelves import Shelf, ShelfRequest
-from recency.serving.tokens import sign, unsign
-from recency.shoppers.history import shopper_of
+from recency.serving.tokens import ShownShelf, sign, unsign
+from recency.shoppers.history import Shopper, shopper_of
 from recency.shoppers.privacy import in_cached_fragment
 from recency.storage.failures import errors_logged
 
@@ -62,16 +63,14 @@ class DeferredShelf(NamedTuple):
     """The Jinja2 backend that rendered the page, whose cards the shelf must have too."""
     history: tuple[str, ...] | None = None
     """The keys that the template gave in the place of the visitor's events."""
+    shown: tuple[str, ...] | None = None
+    """The keys that the page shows in its place, if those are the same for everybody."""
+    own: bool = False
+    """Whether its factual title is true of them."""
 
     @classmethod
-    def wanting(
-        cls, page: Page, wanted: ShelfRequest, shown: Shelf, history: Sequence[str] | None = None
-    ) -> "DeferredShelf":
-        within = None
-        if wanted.within is not None:
-            keys = most_popular(page.snapshot(wanted.recommender), page.products(wanted.within))
-            keys = dict.fromkeys((slot.key for slot in shown.slots), 0.0) | keys
-            within = tuple(islice(keys, _MOST_WITHIN))
+    def asking_for(cls, wanted: ShelfRequest, request: HttpRequest | None) -> "DeferredShelf":
+        """``wanted`` holds nothing but keys."""
         return cls(
             tuple(wanted.anchors),
             wanted.count,
@@ -79,13 +78,24 @@ class DeferredShelf(NamedTuple):
             title="",
             view=False,
             placement=wanted.placement,
-            within=within,
+            within=wanted.within if isinstance(wanted.within, tuple) else None,
             exclude=tuple(wanted.exclude),
             language=translation.get_language(),
             # A fragment is given to other pages, which must not learn this one's address.
-            path="" if in_cached_fragment() else getattr(page.request, "path_info", ""),
-            site=getattr(getattr(page.request, "site", None), "pk", None),
-            history=None if history is None else tuple(history),
+            path="" if in_cached_fragment() else getattr(request, "path_info", ""),
+            site=getattr(getattr(request, "site", None), "pk", None),
+        )
+
+    @classmethod
+    def replacing(cls, draft: Draft, shelf: Shelf) -> "DeferredShelf":
+        """Returns the note of a shelf that a page holds."""
+        shown, history = tuple(slot.key for slot in shelf.slots), draft.shopper.history
+        within = [*shown]
+        if draft.wanted.within is not None:
+            within += [*draft.pool.found, *most_popular(draft.snapshot, draft.products)]
+        wanted = draft.wanted.by_keys(islice(dict.fromkeys(within), _MOST_WITHIN))
+        return cls.asking_for(wanted, draft.request)._replace(
+            history=None if history is None else tuple(history), shown=shown, own=draft.has_own
         )
 
     def token(self) -> str:
@@ -95,30 +105,18 @@ class DeferredShelf(NamedTuple):
     def of(cls, token: str) -> "DeferredShelf":
         return cls(*unsign("deferred", token))
 
-    def precedence(self, page: Page) -> int:
-        with suppress(RecencyError):  # ``render`` will log it.
-            return page.precedence(
-                ShelfRequest(placement=self.placement, recommender=self.recommender)
-            )
-        return 0
+    def draft(self, page: Page, shopper: Shopper, *, for_shoppers: bool = True) -> Draft:
+        assert page.request is not None
+        with self.in_its_language():
+            page.request = self._as_on_the_page(page.request)
+            return page.draft(self._wanted(), shopper, for_shoppers=for_shoppers)
 
-    def render(self, page: Page) -> RenderedShelf:
-        with errors_logged("render a shelf"), translation.override(self._language()):
-            assert page.request is not None
-            shopper = shopper_of(page.request, personal=True, history=self.history)
-            request = page.request = self._as_on_the_page(page.request)
-            shelf = page.shelf(wanted := self._wanted(), shopper)
-            required = self.deferred or bool(shelf._arm) or not page.placement(wanted).enabled
-            if not (required or shelf._personal):
-                return RenderedShelf(shelf)
-            title = "" if shelf._overrides_title else self.title
-            values = {"shelf": shelf, "title": title, "view": self.view, "loaded_later": True}
-            html = str(_template(self.backend).render(values, request))
-            return RenderedShelf(shelf, html, required)
-        return RenderedShelf(Shelf())
+    def html(self, shelf: Shelf, request: HttpRequest | None) -> str:
+        values = template_values(shelf, self.title, self.view, loaded_later=True)
+        return str(_template(self.backend).render(values, request))
 
-    def _language(self) -> str | None:
-        return self.language or translation.get_language()
+    def in_its_language(self) -> translation.override:
+        return translation.override(self.language or translation.get_language())
 
     def _wanted(self) -> ShelfRequest:
         return ShelfRequest(
@@ -126,7 +124,7 @@ class DeferredShelf(NamedTuple):
             placement=self.placement,
             count=self.length,
             recommender=self.recommender,
-            within=None if self.within is None else catalogue.named(self.within),
+            within=None if self.within is None else tuple(self.within),
             exclude=self.exclude,
         )
 
@@ -142,6 +140,48 @@ class DeferredShelf(NamedTuple):
             sites = import_string("django.contrib.sites.models.Site").objects
             request.site = sites.get(pk=self.site)
         return request
+
+
+def visitors_shelves(
+    request: HttpRequest, notes: Sequence[DeferredShelf], staying: Sequence[ShownShelf] = ()
+) -> list[RenderedShelf]:
+    """Makes a page's shelves for the visitor who asks. A failure leaves that shelf as it is."""
+    page, drafts = Page(request), dict[int, Draft]()
+    for place, note in enumerate(notes):
+        with errors_logged("make a shelf"):
+            shopper = shopper_of(request, personal=True, history=note.history)
+            draft = drafts[place] = note.draft(page, shopper)
+            if note.shown is not None and not note.deferred:
+                draft.standing = Standing(note.shown, note.own)
+    for shown in staying:
+        page.keep(shown)
+    with notes[0].in_its_language() if notes else nullcontext():
+        filled = page.share_out_safely(list(drafts.values()))
+    rendered = [RenderedShelf(Shelf())] * len(notes)
+    for place, draft in drafts.items():
+        if draft in filled and not draft.stands:
+            with errors_logged("render a shelf"), notes[place].in_its_language():
+                rendered[place] = _rendered(notes[place], draft)
+    return rendered
+
+
+def _rendered(note: DeferredShelf, draft: Draft) -> RenderedShelf:
+    shelf = draft.shelf()
+    required = note.deferred or bool(shelf._arm) or not draft.placement.enabled
+    has_changed = note.shown is not None and [*note.shown] != [slot.key for slot in shelf.slots]
+    if required or has_changed or shelf._personal:
+        return RenderedShelf(shelf, note.html(shelf, draft.request), required)
+    return RenderedShelf(shelf)
+
+
+def template_values(shelf: Shelf, title: str, view: bool, *, loaded_later: bool) -> dict[str, Any]:
+    """Returns what the shelf's template is given."""
+    return {
+        "shelf": replace(shelf, _asked=None),  # Its place has the note, so its script needs none.
+        "title": "" if shelf._overrides_title else title,
+        "view": view,
+        "loaded_later": loaded_later,
+    }
 
 
 def _template(backend: str) -> Any:

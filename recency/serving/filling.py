@@ -1,22 +1,24 @@
 """Choosing a shelf's products: pins, then one offer after another until it is full."""
 
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from enum import Enum, auto
+from functools import cached_property
 from random import Random
 
 from django.db.models import Model
+from django.http import HttpRequest
 
 from recency import catalogue
+from recency.catalogue import Products
 from recency.catalogue.descriptions import describable, describe, hook_parts
 from recency.catalogue.labels import Label
 from recency.core.ranking.blend import pick_candidate
 from recency.models import Placement
-from recency.serving.candidates import (
-    Offer,
-    ShelfContext,
-)
+from recency.serving.candidates import Offer, ShelfContext
 from recency.serving.kinds import merged
+from recency.serving.rules import DatedRule, Pin
 from recency.serving.shelves import ON_A_CARD, Slot
 
 SPARE = 2
@@ -31,40 +33,59 @@ _NEW_PRODUCTS = 5
 random = Random()
 
 
-def fill(
-    context: ShelfContext,
-    offers: Callable[[ShelfContext], Iterable[Offer]],
-    *,
-    exploration: float = 0,
-    pinnable: Container[str] | None = None,
-) -> list[Slot]:
-    """A pin that names no placement applies only to the ``pinnable`` keys, if those are given."""
-    filling = _Filling(context, pinnable)
-    return filling.slots(offers(filling.context), exploration)
+class Obstacle(Enum):
+    """Why a candidate, or a pin, got no slot."""
+
+    ANCHOR = auto()
+    EXCLUDED = auto()
+    IN_CART = auto()
+    BOUGHT = auto()
+    SEEN = auto()
+    BLOCKED = auto()
+    UNAVAILABLE = auto()
+    """It is hidden, deleted, or outside what the shelf may choose from."""
+    CATEGORY = auto()
+    OTHER_SHELF = auto()
 
 
-class _Filling:
-    def __init__(self, context: ShelfContext, pinnable: Container[str] | None) -> None:
-        placement, self.count = context.placement, context.count
-        rules, listed = context.snapshot.rules, context.products if context.narrowed else None
+class Pool:
+    """The rules of one shelf, and the products that it may show. Each is fetched at most once."""
+
+    def __init__(self, context: ShelfContext, request: HttpRequest | None) -> None:
+        placement, rules = context.placement, context.snapshot.rules
+        listed = context.products if context.narrowed else None
         self.rules = rules.in_force(context.anchors, placement.name, listed)
         self.assortment = rules.assortment
-        self.pins = [
-            (slot, key)
-            for slot, key, rule in self.rules.pins
-            if slot <= self.count and (rule.placement or pinnable is None or key in pinnable)
-        ]
-        self.barred = {"", *context.excluded, *self.rules.blocked_keys}
+        self.pins = [pin for pin in self.rules.pins if pin.slot <= context.count]
+        self.found: dict[str, Model] = {}
+        self._request = request
+        self._asked: set[str] = set()
         parts = [*ON_A_CARD, *self.rules.parts]
         if placement.per_category or placement.categories != Placement.Categories.ANY:
             parts.append("categories")
-        self.visible = describable(context.products, parts)
+        self._visible = describable(context.products, parts)
         self.context, self.anchor_categories = self._kept_to_categories(
-            replace(context, products=self.visible)
+            replace(context, products=self._visible)
         )
-        self.pinned: dict[int, str] = {}
-        self.chosen: dict[str, tuple[Model, str]] = {}
-        self.by_category: Counter[str] = Counter()
+
+    def fetch(self, keys: Iterable[str]) -> None:
+        """Adds to ``found`` those of these products that may show, in at most one query."""
+        if unknown := [key for key in keys if key not in self._asked]:
+            self.found |= self._showable(self.context.products, unknown)
+            self._asked.update(unknown)
+
+    @cached_property
+    def pinned(self) -> dict[str, Model]:
+        """The products of its pins, which need not be of the placement's categories."""
+        keys = [pin.key for pin in self.pins]
+        if self._visible is not self.context.products:
+            return self._showable(self._visible, keys)
+        self.fetch(keys)
+        return self.found
+
+    def _showable(self, products: Products, keys: list[str]) -> dict[str, Model]:
+        found = catalogue.by_key(products, keys)
+        return {key: one for key, one in found.items() if catalogue.may_show(one, self._request)}
 
     def _kept_to_categories(self, context: ShelfContext) -> tuple[ShelfContext, set[str]]:
         """By the query where fields hold the categories. Otherwise it gives the anchor's keys."""
@@ -77,117 +98,176 @@ class _Filling:
             return replace(context, products=context.products.filter(same), narrowed=True), set()
         return replace(context, products=context.products.exclude(same)), set()
 
-    def slots(self, offers: Iterable[Offer], exploration: float) -> list[Slot]:
-        products, batches = self.context.products, self._batches(offers)
-        first = next(batches, Offer([], ""))
-        # Pins and the product to try are picked ahead, so that they come with the same query.
-        wanted = [*(item for _, item in self.pins), *first.keys]
-        tried = self._unproven(wanted) if exploration and random.random() < exploration else None
-        found = catalogue.by_key(products, [*wanted, *filter(None, [tried])])
-        self._pin(found)
-        self._take(first, found)
-        while self._short and (batch := next(batches, None)):
-            self._take(batch, catalogue.by_key(products, batch.keys))
-        if tried and not self._short and not self._explore(tried, found.get(tried)):
-            self._explore_among_visible()  # It is hidden, or has moved up in place of one that is.
-        return self._arranged()
 
-    def _batches(self, offers: Iterable[Offer]) -> Iterator[Offer]:
-        """Each offer's head, which is nearly always enough, and then the rest of it."""
-        choosy = self.rules.favours or self.rules.parts or self.context.placement.per_category
-        head = FAVOURED_AMONG * self.count if choosy else self.count + SPARE
-        for offer in offers:
-            keys = [key for key in offer.keys[: _MOST_FETCHED + head] if key not in self.barred]
-            yield from (offer._replace(keys=part) for part in (keys[:head], keys[head:]) if part)
+class Filling:
+    """The products that a shelf has chosen so far, and those that it passed over."""
+
+    def __init__(
+        self, pool: Pool, excluded: Mapping[str, Obstacle], pins: Sequence[Pin], explores: bool
+    ) -> None:
+        self.chosen: dict[str, tuple[Model, str]] = {}
+        """Each product and its source, by key."""
+        self.steered: dict[str, DatedRule] = {}
+        """The pin or the favour of each chosen product that has one."""
+        self.passed_over: dict[str, Obstacle] = {}
+        self._pool, self._rules, self._context = pool, pool.rules, pool.context
+        self._excluded, self._pins, self._explores = excluded, pins, explores
+        self._barred = {"", *excluded, *pool.rules.blocked_keys}
+        self._pinned: dict[int, str] = {}
+        self._by_category: Counter[str] = Counter()
 
     @property
-    def _short(self) -> bool:
-        return len(self.chosen) < self.count
+    def is_short(self) -> bool:
+        return len(self.chosen) < self._context.count
 
-    def _pin(self, found: dict[str, Model]) -> None:
-        if self.pins and self.visible is not self.context.products:
-            found = catalogue.by_key(self.visible, [item for _, item in self.pins])
-        for slot, key in self.pins:
-            if key in found and slot not in self.pinned and not self._blocked(key, found[key]):
-                self.pinned[slot] = key
-                self._choose(key, found[key], "pinned")
+    def take(self, offers: Iterable[Offer], without: Collection[str] = ()) -> None:
+        """Fills the free slots. ``without`` are the keys that belong to other shelves."""
+        if not self.is_short:
+            return
+        barred = self._barred.union(without)
+        batches = self._batches(offers, barred)
+        first = next(batches, Offer([], ""))
+        # Pins and the product to try are picked ahead, so that they come with the same query.
+        wanted = [*(pin.key for pin in self._pins), *(k for k in first.keys if k not in barred)]
+        tried = self._unproven(wanted, barred) if self._explores else None
+        self._pool.fetch([*wanted, *filter(None, [tried])])
+        self._place_pins(without)
+        self._take_batch(first, without)
+        while self.is_short and (batch := next(batches, None)):
+            self._pool.fetch(key for key in batch.keys if key not in barred)
+            self._take_batch(batch, without)
+        if tried and not self.is_short and not self._explore(tried):
+            self._explore_among_visible(without)
 
-    def _take(self, batch: Offer, found: dict[str, Model]) -> None:
-        keys = [key for key in batch.keys if key in found]
-        if self.rules.favours:
-            keys.sort(key=lambda key: not self.rules.is_favoured(key, found[key]))
-        for key in keys:
-            if self._short and self._fits(key, found[key]):
-                self._choose(key, found[key], batch.source_of(key))
-
-    def _blocked(self, key: str, product: Model) -> bool:
-        return key in self.barred or self.rules.is_blocked(key, product)
-
-    def _fits(self, key: str, product: Model) -> bool:
-        placement = self.context.placement
-        if self._blocked(key, product):
-            return False
-        if not (self.anchor_categories or placement.per_category):
-            return True
-        lineages = self._lineages(product)
-        shares = any(self.anchor_categories.intersection(lineage) for lineage in lineages)
-        if self.anchor_categories and shares != (placement.categories == Placement.Categories.SAME):
-            return False
-        # Only its narrowest categories can be full, or a root such as "Books" would end the shelf.
-        narrowest = {own for own, *_ in lineages} - {one for _, *above in lineages for one in above}
-        cap = placement.per_category
-        return not (cap and any(self.by_category[one] >= cap for one in narrowest))
-
-    def _lineages(self, product: Model) -> list[list[str]]:
-        return [self.assortment.lineage(label) for label in _categories(product)]
-
-    def _choose(self, key: str, product: Model, source: str) -> None:
-        self.chosen[key] = product, source
-        self.barred.add(key)
-        if self.context.placement.per_category:
-            self.by_category.update(set().union(*self._lineages(product)))
-
-    def _unproven(self, wanted: list[str]) -> str | None:
-        likely = self.barred.union(list(dict.fromkeys(wanted))[: self.count])
-        return pick_candidate(likely, [self._baseline, lambda: self._newest(likely)], random)
-
-    def _baseline(self) -> list[str]:
-        return merged(cached.stored.baseline for cached in self.context.lists)
-
-    def _newest(self, barred: set[str]) -> list[str]:
-        product, products = self.context.product, self.context.products
-        similar = None if product is None else catalogue.similar_products(product, products)
-        newest = catalogue.newest_first(products if similar is None else similar)
-        return [] if newest is None else catalogue.keys_of(newest, _NEW_PRODUCTS, barred)
-
-    def _explore_among_visible(self) -> None:
-        baseline, new = self._baseline(), self._newest(self.barred)
-        found = catalogue.by_key(self.context.products, {*baseline, *new} - self.barred)
-        unfit = {
-            key for key in baseline + new if not (key in found and self._fits(key, found[key]))
-        }
-        if key := pick_candidate(unfit, [lambda: baseline, lambda: new], random):
-            self._explore(key, found[key])
-
-    def _explore(self, key: str, product: Model | None) -> bool:
-        """Gives it the last slot that is not pinned. Returns whether the product may show."""
-        if product is None or not self._fits(key, product):
-            return False
-        unpinned = [key for key, (_, source) in self.chosen.items() if source != "pinned"]
-        if len(unpinned) > 1:
-            del self.chosen[unpinned[-1]]
-            self.chosen[key] = product, "explored"
-        return True
-
-    def _arranged(self) -> list[Slot]:
-        keys = [key for key, (_, source) in self.chosen.items() if source != "pinned"]
-        for slot, key in sorted(self.pinned.items()):
+    def slots(self) -> list[Slot]:
+        keys = self._unpinned()
+        for slot, key in sorted(self._pinned.items()):
             keys.insert(slot - 1, key)
         products = [self.chosen[key][0] for key in keys]
         return [
             Slot(product=product, key=key, position=n, source=self.chosen[key][1], _beside=products)
             for n, (key, product) in enumerate(zip(keys, products, strict=True), 1)
         ]
+
+    def _batches(self, offers: Iterable[Offer], barred: Container[str]) -> Iterator[Offer]:
+        """Yields each offer's head, which is nearly always enough, and then the rest of it."""
+        count = self._context.count
+        choosy = self._rules.favours or self._rules.parts or self._context.placement.per_category
+        head = FAVOURED_AMONG * count if choosy else count + SPARE
+        for offer in offers:
+            keys = offer.keys[: _MOST_FETCHED + head]
+            end = free = 0
+            while end < len(keys) and free < head:
+                free += keys[end] not in barred
+                end += 1
+            yield from (offer._replace(keys=part) for part in (keys[:end], keys[end:]) if part)
+
+    def _place_pins(self, without: Container[str]) -> None:
+        for pin in self._pins:
+            if pin.slot in self._pinned or pin.key in self.chosen:
+                continue
+            if obstacle := self._obstacle(pin.key, self._pool.pinned.get(pin.key), without):
+                self.passed_over[pin.key] = obstacle
+            else:
+                self._pinned[pin.slot] = pin.key
+                self._choose(pin.key, self._pool.pinned[pin.key], "pinned", pin.rule)
+        self._pins = ()
+
+    def _take_batch(self, batch: Offer, without: Container[str]) -> None:
+        keys, found, favours = batch.keys, self._pool.found, {}
+        if self._rules.favours:
+            favours = {key: self._rules.favour_of(key, found[key]) for key in keys if key in found}
+            keys = sorted(keys, key=lambda key: not favours.get(key))
+        for key in keys:
+            if not self.is_short:
+                return
+            if key in self.chosen or not key:
+                continue
+            if obstacle := self._obstacle_of_candidate(key, without):
+                self.passed_over[key] = obstacle
+            else:
+                self._choose(key, found[key], batch.source_of(key), favours.get(key))
+
+    def _obstacle(
+        self, key: str, product: Model | None, without: Container[str]
+    ) -> Obstacle | None:
+        """Returns what keeps a product off the shelf, even if it is pinned."""
+        if key in self._excluded:
+            return self._excluded[key]
+        if key in self._rules.blocked_keys:
+            return Obstacle.BLOCKED
+        if key in without:
+            return Obstacle.OTHER_SHELF
+        if product is None:
+            return Obstacle.UNAVAILABLE
+        return Obstacle.BLOCKED if self._rules.is_blocked(key, product) else None
+
+    def _obstacle_of_candidate(self, key: str, without: Container[str] = ()) -> Obstacle | None:
+        if obstacle := self._obstacle(key, self._pool.found.get(key), without):
+            return obstacle
+        return None if self._fits_categories(self._pool.found[key]) else Obstacle.CATEGORY
+
+    def _fits_categories(self, product: Model) -> bool:
+        placement, of_anchor = self._context.placement, self._pool.anchor_categories
+        if not (of_anchor or placement.per_category):
+            return True
+        lineages = self._lineages(product)
+        shares = any(of_anchor.intersection(lineage) for lineage in lineages)
+        if of_anchor and shares != (placement.categories == Placement.Categories.SAME):
+            return False
+        # Only its narrowest categories can be full, or a root such as "Books" would end the shelf.
+        narrowest = {own for own, *_ in lineages} - {one for _, *above in lineages for one in above}
+        cap = placement.per_category
+        return not (cap and any(self._by_category[one] >= cap for one in narrowest))
+
+    def _lineages(self, product: Model) -> list[list[str]]:
+        return [self._pool.assortment.lineage(label) for label in _categories(product)]
+
+    def _choose(self, key: str, product: Model, source: str, rule: DatedRule | None) -> None:
+        self.chosen[key] = product, source
+        self.passed_over.pop(key, None)
+        self._barred.add(key)
+        if rule:
+            self.steered[key] = rule
+        if self._context.placement.per_category:
+            self._by_category.update(set().union(*self._lineages(product)))
+
+    def _unpinned(self) -> list[str]:
+        return [key for key, (_, source) in self.chosen.items() if source != "pinned"]
+
+    def _unproven(self, wanted: list[str], barred: set[str]) -> str | None:
+        """Picks a product to try, of those that are unlikely to get a slot anyway."""
+        likely = barred.union(list(dict.fromkeys(wanted))[: self._context.count])
+        return pick_candidate(likely, [self._baseline, lambda: self._newest(likely)], random)
+
+    def _baseline(self) -> list[str]:
+        return merged(cached.stored.baseline for cached in self._context.lists)
+
+    def _newest(self, barred: set[str]) -> list[str]:
+        product, products = self._context.product, self._context.products
+        similar = None if product is None else catalogue.similar_products(product, products)
+        newest = catalogue.newest_first(products if similar is None else similar)
+        return [] if newest is None else catalogue.keys_of(newest, _NEW_PRODUCTS, barred)
+
+    def _explore_among_visible(self, without: Collection[str]) -> None:
+        """Picks again, since the first pick is hidden or has moved up in place of one that is."""
+        barred = self._barred.union(without)
+        baseline, new = self._baseline(), self._newest(barred)
+        free = {*baseline, *new} - barred
+        self._pool.fetch(free)
+        unfit = barred.union(filter(self._obstacle_of_candidate, free))
+        if key := pick_candidate(unfit, [lambda: baseline, lambda: new], random):
+            self._explore(key)
+
+    def _explore(self, key: str) -> bool:
+        """Gives it the last slot, unless a rule holds that. Returns whether it may show."""
+        if key in self.chosen or self._obstacle_of_candidate(key):
+            return False
+        unpinned = self._unpinned()
+        if len(unpinned) > 1 and unpinned[-1] not in self.steered:
+            del self.chosen[unpinned[-1]]
+            self.chosen[key] = self._pool.found[key], "explored"
+        return True
 
 
 def _categories(product: Model) -> tuple[Label, ...]:

@@ -11,6 +11,7 @@ from recency.catalogue import Products
 from recency.core.values import SHELF_LENGTH, Entries
 from recency.models.recommender import DEFAULT
 from recency.serving.pages import Page
+from recency.serving.remarks import Remarks
 from recency.serving.shelves import Shelf, ShelfRequest
 from recency.serving.snapshots import snapshot_of
 from recency.shoppers.history import shopper_of
@@ -50,7 +51,10 @@ def recommend(
         shopper = shopper_of(
             request, personal=personal, visitor=visitor, customer=customer, history=history
         )
-        return Page(request).shelf(wanted, shopper)
+        page = Page(request)
+        page.share_out([draft := page.draft(wanted, shopper)])
+        Remarks().examine(draft)
+        return draft.shelf()
     return Shelf()
 
 
@@ -83,18 +87,16 @@ def shelf_request(
     placement: str = "related",
     count: int = USUAL_COUNT,
     recommender: str = DEFAULT,
-    within: Products | Model | None = None,
+    within: Products | Model | list[str] | None = None,
     exclude: object = None,
 ) -> ShelfRequest:
     within = None if isinstance(within, str) and not within else within  # A missing variable.
-    if isinstance(within, Model):  # A category, or a brand or the like.
-        within = snapshot_of(recommender).rules.assortment.products_in(within)
     return ShelfRequest(
         anchors=keyed(anchors),
         placement=placement,
         count=None if isinstance(count, _Usual) else count,
         recommender=recommender,
-        within=catalogue.named(keyed(within)) if isinstance(within, list | tuple | set) else within,
+        within=tuple(keyed(within)) if isinstance(within, list | tuple | set) else within,
         exclude=keyed(exclude).keys(),
     )
 

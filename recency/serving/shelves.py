@@ -1,7 +1,7 @@
 """What a caller asks for, and the shelf that they get."""
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 from django.db.models import Model
 
@@ -26,8 +26,18 @@ class ShelfRequest:
     placement: str = RELATED
     count: int | None = None
     recommender: str = DEFAULT
-    within: Products | None = None
+    within: Products | Model | tuple[str, ...] | None = None
+    """A queryset, a category or the like, or the products' own keys."""
     exclude: Collection[str] = ()
+
+    def by_keys(self, within: Iterable[str]) -> "ShelfRequest":
+        """Returns it with nothing but keys. ``within`` stands for its own, if it has one."""
+        return replace(
+            self,
+            anchors={key: key for key in self.anchors},
+            within=None if self.within is None else tuple(within),
+            exclude=tuple(self.exclude),
+        )
 
     @property
     def last_anchors(self) -> list[str]:
@@ -72,6 +82,8 @@ class Shelf:
     """Of the prices that do not name their own."""
 
     _shown: ShownShelf | None = field(default=None, repr=False)
+    _asked: ShelfRequest | None = field(default=None, repr=False, compare=False)
+    """What would make it again, for the inspector."""
     _personal: bool = field(default=False, repr=False)
     """Whether it differs from the shelf that is the same for everybody."""
     _overrides_title: bool = field(default=False, repr=False)

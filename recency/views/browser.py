@@ -7,8 +7,7 @@ from typing import Any
 from django.http import HttpRequest, HttpResponse
 
 from recency.core.errors import InvalidValue
-from recency.rendering.deferred import DeferredShelf
-from recency.serving.pages import Page
+from recency.rendering.deferred import DeferredShelf, visitors_shelves
 from recency.serving.tokens import ShownShelf
 from recency.shoppers.visitors import consents, identify, visitor_id
 from recency.storage.failures import errors_logged
@@ -52,9 +51,7 @@ def own_shelves(request: HttpRequest) -> HttpResponse:
     body = read_body(request, MAX_PAGE_BYTES)
     reports = read_list(body, "events", MAX_BEACON_EVENTS)
     asked = [DeferredShelf.of(token) for token in read_list(body, "shelves", MAX_PAGE_SHELVES, str)]
-    page = Page(request)
-    for token in read_list(body, "staying", MAX_PAGE_SHELVES, str):
-        page.shown.update(ShownShelf.of(token).items)
+    staying = [ShownShelf.of(token) for token in read_list(body, "staying", MAX_PAGE_SHELVES, str)]
     rate_limit.allows(client, max(len(reports) - 1, 0))
 
     def record(reports: list[dict[str, Any]]) -> None:
@@ -63,9 +60,7 @@ def own_shelves(request: HttpRequest) -> HttpResponse:
                 record_reports(request, client, identify(request, response), reports)
 
     record(reports)
-    turns = sorted(range(len(asked)), key=lambda n: asked[n].precedence(page))
-    by_turn = {n: asked[n].render(page) for n in turns}
-    made = [by_turn[n] for n in range(len(asked))]
+    made = visitors_shelves(request, asked, staying)
     if joined := joinings(one.shelf for one in made):
         record(joined)
     answer: dict[str, object] = {"shelves": [one.html for one in made]}
@@ -78,7 +73,7 @@ def own_shelves(request: HttpRequest) -> HttpResponse:
 @endpoint("GET")
 def deferred_shelf(request: HttpRequest) -> HttpResponse:
     """One deferred shelf by itself, which is how a script that a browser still has cached asks."""
-    made = DeferredShelf.of(request.GET.get("for", "")).render(Page(request))
+    [made] = visitors_shelves(request, [DeferredShelf.of(request.GET.get("for", ""))])
     return HttpResponse(made.html or "")
 
 

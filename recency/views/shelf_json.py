@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from recency.catalogue import named
 from recency.catalogue.descriptions import describe, fetch_parts
 from recency.core.errors import InvalidValue
 from recency.core.values import MAX_SHELF_LENGTH
 from recency.files.keys import json_key
+from recency.serving.drafts import Draft
 from recency.serving.kinds import KINDS
 from recency.serving.pages import Page
 from recency.serving.recommending import USUAL_COUNT, shelf_request
@@ -29,7 +29,7 @@ def read_wanted(page: Page, given: Mapping[str, Any], recommender: str) -> Shelf
         json_key("placement", given.get("placement", "related")),
         int(count) if count else USUAL_COUNT,
         recommender,
-        None if within is None else named(read_keys("within", within)),
+        None if within is None else read_keys("within", within),
         read_keys("exclude", given.get("exclude")),
     )
     if KINDS[page.placement(wanted).kind].needs_products and not wanted.anchors:
@@ -53,10 +53,13 @@ def shelf_of(page: Page, wanted: ShelfRequest, shopper: Shopper) -> Shelf:
 
 
 def shelves_of(page: Page, wanted: list[ShelfRequest], shopper: Shopper) -> list[Shelf]:
-    """A page's shelves, in the order that they were asked for."""
-    turns = sorted(range(len(wanted)), key=lambda n: page.precedence(wanted[n]))
-    made = {n: shelf_of(page, wanted[n], shopper) for n in turns}
-    return [made[n] for n in range(len(wanted))]
+    """Makes a page's shelves, which are given from the top down."""
+    drafts: list[Draft | None] = [None] * len(wanted)
+    for place, one in enumerate(wanted):
+        with errors_logged("make a shelf"):
+            drafts[place] = page.draft(one, shopper)
+    filled = page.share_out_safely([draft for draft in drafts if draft])
+    return [draft.shelf() if draft and draft in filled else Shelf() for draft in drafts]
 
 
 def shelf_json(shelf: Shelf) -> dict[str, object]:
@@ -75,6 +78,7 @@ def _item(slot: Slot, currency: str) -> dict[str, object]:
         "url": getattr(slot.product, "get_absolute_url", lambda: None)(),
         "picture": described.picture or None,
         "price": described.price,
+        "price_varies": described.price_varies,
         "was_price": described.was_price,
         "currency": described.currency or currency or None,
         "category": described.category or None,

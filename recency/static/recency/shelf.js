@@ -10,7 +10,9 @@
   const PATIENCE = 1000; // Milliseconds after which a shelf counts as shown, swapped or not.
   const WAITING = "[data-recency-personal]";
   const JOINING = "[data-recency-join]";
-  const ASKED = "data-recency-asked";
+  const ASKED = "data-recency-asked"; // Holds the place's note from then on.
+  const PLACES = `${WAITING}, [data-recency-load], [data-recency-place], [${ASKED}]`;
+  const SHARED = ":scope > template[data-recency-shared]";
   const { recencyBeacon } = document.currentScript.dataset;
   const recencyShelves = recencyBeacon.replace(/beacon\/$/, "shelves/");
   const reported = new Set();
@@ -18,6 +20,8 @@
   const handled = new WeakSet();
   const queue = [];
   let sending = 0;
+  let isAway = false; // The browser keeps the page in memory, for its Back button.
+  let departures = 0;
 
   async function post(url, body, keepalive) {
     sending += 1;
@@ -62,36 +66,68 @@
     return hidden || isBelow(place) || !place.getClientRects().length;
   }
 
+  // Style sheets stay, or the page would be drawn for a moment without them. Scripts stay, since
+  // they say which product the page is of.
+  const contentOf = (place) =>
+    [...place.childNodes].filter((node) => !["LINK", "SCRIPT", "TEMPLATE"].includes(node.nodeName));
+
+  // The shelf for everybody is put by in the place itself, so that a copy of the page has it too.
   function fill(place, html) {
-    // Style sheets stay, or the page would be drawn for a moment without them. Scripts stay, since
-    // they say which product the page is of.
-    const old = [...place.childNodes].filter((node) => !["LINK", "SCRIPT"].includes(node.nodeName));
+    const old = contentOf(place);
     old.forEach((node) => node.remove());
+    if (!place.querySelector(SHARED)) {
+      const shared = place.appendChild(document.createElement("template"));
+      shared.dataset.recencyShared = "";
+      shared.content.append(...old);
+    }
     place.insertAdjacentHTML("beforeend", html);
     // The request that brought this shelf has joined its A/B test already.
     place.querySelectorAll(JOINING).forEach((script) => handled.add(script));
-    return old;
   }
 
+  function restore(place) {
+    const shared = place.querySelector(SHARED);
+    if (!shared) return;
+    contentOf(place).forEach((node) => node.remove());
+    shared.replaceWith(shared.content);
+  }
+
+  // Returns whether the shelf could be swapped.
   function swap(place, html) {
-    if (!isUnseen(place)) return;
+    if (!isUnseen(place)) return false;
     const { height, bottom } = place.getBoundingClientRect();
-    const old = fill(place, html);
-    if (!height || bottom >= window.innerHeight) return;
+    fill(place, html);
+    if (!height || bottom >= window.innerHeight) return true;
     // What follows the shelf is in sight, and must stay where it is.
-    if (place.getBoundingClientRect().height > height + 1) {
-      fill(place, "");
-      place.append(...old);
-    } else place.style.minHeight = `${height}px`;
+    const fits = place.getBoundingClientRect().height <= height + 1;
+    if (fits) place.style.minHeight = `${height}px`;
+    else restore(place);
+    return fits;
+  }
+
+  // A page that comes back from memory may have another person before it, as after a logout.
+  function askAgain(place) {
+    if ("recencyPlace" in place.dataset && !place.querySelector(SHARED)) return;
+    const { height } = place.getBoundingClientRect();
+    if (height) place.style.minHeight = `${height}px`;
+    restore(place);
+    place.dataset.recencyPersonal = noteOf(place);
+    place.removeAttribute(ASKED);
   }
 
   function settle(places) {
-    places.forEach((place) => place.removeAttribute("data-recency-personal"));
+    for (const place of places) {
+      place.removeAttribute("data-recency-personal");
+      if (!hasCards(place) && !place.querySelector(SHARED)) place.style.minHeight = "";
+    }
     scan();
   }
 
-  function tokenOf({ dataset }) {
-    return dataset.recencyPersonal ?? new URL(dataset.recencyLoad, location).searchParams.get("for");
+  const hasCards = (place) => place.querySelector("[data-recency-shelf]");
+
+  function noteOf({ dataset }) {
+    const note = dataset.recencyPersonal ?? dataset.recencyAsked ?? dataset.recencyPlace;
+    return note ?? new URL(dataset.recencyLoad, location).searchParams.get("for");
   }
 
   async function fetchShelves(places, events) {
@@ -100,19 +136,41 @@
       .map((slot) => slot.dataset.recencyShelf);
     const body = {
       events,
-      shelves: places.map(tokenOf),
+      shelves: places.map(noteOf),
       staying: [...new Set(staying)].slice(0, MOST_SHELVES),
     };
-    const timer = setTimeout(settle, PATIENCE, places);
+    const [timer, visit] = [setTimeout(settle, PATIENCE, places), departures];
     // So that the view is not lost if the visitor leaves at once. Browsers allow that 64 KB.
     const answer = await post(recencyShelves, body, JSON.stringify(body).length < 30_000);
     clearTimeout(timer);
+    if (visit !== departures) return;
+    const again = answer ? show(places, answer) : [];
+    settle(places.filter((place) => !again.includes(place)));
+    if (again.length) fetchShelves(again, []);
+  }
+
+  // The answer's shelves fit each other. If one of the page's must stay, the others might repeat
+  // its products: they are put back, and returned to be asked for again.
+  function show(places, { shelves, required = [] }) {
+    const swapped = [];
+    const again = [];
+    let isPartial = false;
     places.forEach((place, index) => {
-      const html = answer?.shelves[index];
-      const required = place.dataset.recencyLoad || answer?.required?.includes(index);
-      if (typeof html === "string") (required ? fill : swap)(place, html);
+      const [html, hadCards] = [shelves[index], hasCards(place)];
+      if (typeof html !== "string") return;
+      if (place.dataset.recencyLoad || required.includes(index)) {
+        fill(place, html);
+        if (isUnseen(place)) again.push(place);
+      } else if (!swap(place, html)) {
+        isPartial ||= Boolean(hadCards);
+      } else if (hadCards) {
+        swapped.push(place);
+        again.push(place);
+      }
     });
-    settle(places);
+    if (!isPartial) return [];
+    swapped.forEach(restore);
+    return again;
   }
 
   function unhandled(selector, accept = () => true) {
@@ -132,21 +190,24 @@
 
   // A refresh that morphs the page keeps a place's element, but takes off our mark and our shelf.
   function unasked() {
-    for (const place of document.querySelectorAll(`${WAITING}, [data-recency-load]`)) {
-      if (!place.hasAttribute(ASKED)) handled.delete(place);
+    const places = [...document.querySelectorAll(PLACES)].filter((one) => !one.hasAttribute(ASKED));
+    for (const place of places) {
+      handled.add(place);
+      place.setAttribute(ASKED, noteOf(place));
     }
-    const places = unhandled(`${WAITING}, [data-recency-load]`);
-    places.forEach((place) => place.setAttribute(ASKED, ""));
-    return places;
+    return places.filter((place) => place.matches(`${WAITING}, [data-recency-load]`));
   }
 
-  function scan() {
+  function scan(earlier = []) {
+    if (isAway) return;
+    // Turbo and htmx bring a page back as a copy, whose places we have not met.
+    unhandled(`[${ASKED}]`).forEach(askAgain);
     // Turbo shows its old copy of a page while it fetches the new one.
     if (document.documentElement.hasAttribute("data-turbo-preview")) return;
     const known = viewing().filter((script) => handled.has(script));
     // Read before the views, whose elements may be the same.
     const joining = [...document.querySelectorAll(JOINING)].filter((one) => !handled.has(one));
-    const events = viewsOf(unhandled("[data-recency-view]"), known);
+    const events = [...earlier, ...viewsOf(unhandled("[data-recency-view]"), known)];
     for (const script of joining) {
       handled.add(script);
       events.push({ kind: "join", shelf: script.dataset.recencyJoin });
@@ -173,15 +234,21 @@
   function start() {
     scan();
     const changes = { childList: true, subtree: true, attributeFilter: [ASKED] };
-    new MutationObserver(scan).observe(document.documentElement, changes);
+    new MutationObserver(() => scan()).observe(document.documentElement, changes);
     document.addEventListener("click", clicked, true);
     document.addEventListener("auxclick", clicked, true);
-    window.addEventListener("pagehide", send);
+    window.addEventListener("pagehide", (event) => {
+      send();
+      if (!event.persisted) return;
+      isAway = true;
+      departures += 1;
+      document.querySelectorAll(`[${ASKED}]`).forEach(askAgain);
+    });
     window.addEventListener("pageshow", (event) => {
       if (!event.persisted) return;
       // Back from another product, with the page kept in memory: the visit goes on from here.
-      queue.push(...viewsOf(viewing()));
-      send();
+      isAway = false;
+      scan(viewsOf(viewing()));
     });
   }
 
