@@ -22,6 +22,7 @@ from recency.serving.ranker import StoredRanker
 from recency.serving.rules import Rules
 from recency.storage import database
 from recency.storage.commits import progress_of
+from recency.storage.ledger import currencies_of
 from recency.storage.lists import StoredLists, read_lists
 
 _FRESH_SECONDS = 1
@@ -51,7 +52,8 @@ class Snapshot:
     def __init__(self, recommender_id: int, stamp: str) -> None:
         self.recommender_id, self.stamp = recommender_id, stamp
         self._row = Recommender.objects.get(pk=recommender_id)
-        self.tuning, self.currency = self._row.tuning, self._row.currency
+        self.tuning = self._row.tuning
+        self.currency = self._row.currency or currencies_of(recommender_id).own
         self.experiment = self._row.experiments.filter(ended_at=None).last()
         self.listings: dict[object, object] = {}
         """The orders of long listings."""
