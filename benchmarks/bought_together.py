@@ -6,6 +6,7 @@ order. The shares are averaged by order, and then over the orders.
 
 import csv
 import gzip
+from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 from time import process_time
@@ -16,8 +17,11 @@ from benchmarks.logs import FOLDER
 from benchmarks.timing import sized
 from recency.core import clock
 from recency.core.learning.orders import Lines, Orders
+from recency.core.lists.packing import PackedList
 from recency.core.lists.table import Table
 from recency.core.log.events import NONE, Keys, long_hash
+from recency.core.ranking.demand import ORDERS_FOR_SHARES, common_products
+from recency.core.ranking.evidence import bought_together
 from recency.core.values import SHELF_LENGTH
 
 LOG = FOLDER / "online-retail" / "events.csv.gz"
@@ -32,9 +36,28 @@ def read(keys: Keys) -> Lines:
     return Lines(times.astype(np.int64), np.array(orders), items, np.ones(len(rows), bool))
 
 
-def learn(table: Table, lines: Lines, keys: Keys) -> None:
-    orders = Orders(lines, keys)
-    orders.teach(table, orders.anchors, orders.anchors)
+def learn(table: Table, often: np.ndarray, lines: Lines, keys: Keys) -> None:
+    taught = Orders(lines, keys).teach(table, np.arange(len(often)))
+    often[taught.repeated_rows, taught.repeated_items] = True
+
+
+def shelves_of(table: Table, often: np.ndarray, common: dict, anchors: np.ndarray, keys: Keys):
+    """As they are served, in a shop whose products have no names."""
+    shelves = np.full((len(often), SHELF_LENGTH), NONE)
+    for anchor in anchors:
+        items, p, length = (column[anchor] for column in table.lists)
+        entries = list(zip(keys.decode(items[:length]), p[:length].tolist(), strict=True))
+        orders = PackedList.of(entries)._replace(evidence=table.evidence[anchor])
+        ranked = keys.encode(bought_together([(orders, PackedList.of([]))], common))
+        true = ranked[often[anchor, ranked]]
+        head = (true if len(true) else ranked)[:SHELF_LENGTH]
+        shelves[anchor, : len(head)] = head
+    return shelves
+
+
+def baskets(lines: Lines, keys: Keys) -> list[set[str]]:
+    orders = dict.fromkeys(lines.order.tolist())
+    return [set(keys.decode(lines.item[lines.order == order])) for order in orders]
 
 
 def shares(shelves: np.ndarray, lines: Lines) -> Iterator[float]:
@@ -60,16 +83,18 @@ def measure() -> None:
     days = lines.at // clock.DAY
     first = days[int(0.3 * len(days))]
     table, ours, rival, spent = Table.empty(size), [], [], 0.0
+    often, latest = np.zeros((size, size), bool), deque(maxlen=ORDERS_FOR_SHARES)
     for day in np.unique(days):
         today = lines.take(days == day)
         if day >= first:
-            head = table.lists.take(np.arange(size), SHELF_LENGTH)
-            ours += shares(np.where(head.filled, head.items, NONE), today)
+            common = common_products(latest)
+            ours += shares(shelves_of(table, often, common, np.unique(today.item), keys), today)
             rival += shares(
                 best_sellers(np.bincount(lines.item[days < day], minlength=size)), today
             )
+        latest += baskets(today, keys)
         start = process_time()
-        learn(table, today, keys)
+        learn(table, often, today, keys)
         spent += process_time() - start
     print(
         f"{len(ours):,} orders: bought together {np.mean(ours):.3f}, "

@@ -47,15 +47,20 @@ class BaselineList(_StoredList):
         default_permissions = ()
 
 
-class OrderList(_StoredList):
+class _CompanionList(_StoredList):
+    # Null in a row that an earlier release wrote.
+    often = models.BinaryField(
+        null=True, help_text="The keys of the entries that two orders share, joined by NUL."
+    )
+
+    class Meta(_StoredList.Meta):
+        abstract = True
+        default_permissions = ()
+
+
+class OrderList(_CompanionList):
     """What is bought together with an anchor, learned from whole orders."""
 
-    class Meta(_StoredList.Meta):
-        default_permissions = ()
 
-
-class SeedList(_StoredList):
+class SeedList(_CompanionList):
     """What ``bootstrap(orders=)`` taught of bought together. A rebuild goes on from it."""
-
-    class Meta(_StoredList.Meta):
-        default_permissions = ()

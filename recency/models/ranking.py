@@ -25,6 +25,28 @@ class Trend(RecencyModel):
         return f"Trend {self.number}"
 
 
+class Demand(RecencyModel):
+    """What ``core.ranking.demand`` has counted, by product. It names no shopper."""
+
+    # No constraint, which would stop an earlier release from deleting a recommender.
+    recommender = models.OneToOneField(
+        "recency.Recommender",
+        models.CASCADE,
+        primary_key=True,
+        related_name="+",
+        db_constraint=False,
+    )
+    viewed = models.JSONField(help_text="The time since which several shoppers have come to it.")
+    bought = models.JSONField(help_text="The time since which several shoppers have bought it.")
+    common = models.JSONField(help_text="Its share of all orders, if it goes with everything.")
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Demand {self.pk}"
+
+
 class NightlyList(RecencyModel):
     """A list that the nightly job prepares for an anchor, as one signal of the blend."""
 

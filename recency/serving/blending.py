@@ -1,10 +1,13 @@
 """Ranking products for one shopper: by the blend, by their orders, or as for a stranger."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+from recency.core.lists.packing import PackedList
 from recency.core.ranking.customers import FOR_YOU, WEEK, mixed, share_of_visit
+from recency.core.ranking.evidence import with_picks
 from recency.core.ranking.signals import OwnLists, Part
+from recency.core.ranking.terms import shares_by_likeness
 from recency.core.ranking.visits import Visit, lenders_of
 from recency.core.values import Kind
 from recency.serving.candidates import Offer
@@ -20,6 +23,8 @@ class BlendedRanking:
     def __init__(self, snapshot: Snapshot, anchors: Sequence[str], history: VisitorHistory) -> None:
         self.snapshot, self.ranker, self.anchors = snapshot, snapshot.ranker, anchors
         self.history = history if snapshot.tuning.adaptive else VisitorHistory()
+        self.picks: Sequence[str] = ()
+        """The shop's own, for the last anchor."""
 
     @cached_property
     def visit(self) -> Visit:
@@ -32,6 +37,12 @@ class BlendedRanking:
             return self.snapshot.lists_of(self.anchors)
         return self.snapshot.lists_of(self.ranker.keys.decode(lenders_of(self.visit)))
 
+    def stand_in_for_words(self, likeness: Mapping[str, float]) -> None:
+        """Gives the last anchor these neighbours by words, for this ranking alone."""
+        if likeness:
+            last, words = len(self.anchors) - 1, PackedList.of(shares_by_likeness(likeness))
+            self.cached[last] = CachedLists(self.cached[last].stored._replace(words=words))
+
     @property
     def lists(self) -> list[OwnLists]:
         for cached in self.cached:
@@ -40,6 +51,10 @@ class BlendedRanking:
 
     def keys(self) -> list[str]:
         """The likeliest first."""
+        if self.picks:
+            items, p = self.ranking()
+            ranking = list(zip(self.ranker.keys.decode(items), p.tolist(), strict=True))
+            return with_picks(ranking, self.lists[len(self.anchors) - 1].evidence, self.picks)
         if len(self.anchors) > 1 or self.history.items:
             return self._ranked()
         [shared] = self.cached
@@ -57,6 +72,10 @@ class BlendedRanking:
         own = [cached.stored for cached in self.cached[: len(self.anchors)]]
         if any(stored.was_clicked(key, self.snapshot.tuning) for stored in own):
             return "learned"
+        if self.snapshot.tuning.adaptive and any(holds(one.bought_together, key) for one in own):
+            return "learned"
+        if key in self.picks:
+            return "similar"
         if any(holds(stored.baseline, key) for stored in own):
             return "baseline"
         if any(holds(stored.second_step, key) for stored in own):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import sqrt
 from typing import NamedTuple
 
 from django.db.models import Model
@@ -71,33 +72,46 @@ class ShelfContext:
     def product(self) -> Model | None:
         return self.anchor_product()
 
+    @cached_property
+    def similar_products(self) -> Products | None:
+        """The shop's own choice; else the anchor's category; or None if nothing says."""
+        if (product := self.product) is None:
+            return None
+        if (chosen := catalogue.similar_products(product, self.products)) is not None:
+            return chosen
+        same = self.snapshot.rules.assortment.beside(product)
+        return None if same is None else self.products.filter(same).order_by()
+
+    @cached_property
+    def picks(self) -> list[str]:
+        """The similar products, where the shop has put them in an order of its own."""
+        products = self.similar_products if conf.get("RECENCY_SIMILAR_PRODUCTS") else None
+        return list(self.alike) if products is not None and products.query.order_by else []
+
+    @cached_property
+    def alike(self) -> dict[str, float]:
+        """The similar products and their likeness, up to 1. In a category it goes by name."""
+        if self.product is None or (products := self.similar_products) is None:
+            return {}
+        if conf.get("RECENCY_SIMILAR_PRODUCTS"):
+            return dict.fromkeys(catalogue.keys_of(products, enough(self), self.anchors), 1.0)
+        words, newest, likeness = _words_of(self.product), catalogue.newest_first(products), {}
+        for other in (products if newest is None else newest)[:_MOST_COMPARED]:
+            theirs = _words_of(other)
+            # The category counts as one more word, which they share.
+            shared = len(words & theirs) + 1
+            likeness[catalogue.own_key(other)] = shared / sqrt((len(words) + 1) * (len(theirs) + 1))
+        likeness.pop(self.anchors[-1], None)
+        return dict(sorted(likeness.items(), key=lambda entry: -entry[1]))
+
 
 def fallbacks(context: ShelfContext) -> Offers:
     yield from trend(context, SLOW, _LEAST_TREND)
     yield Offer(catalogue.keys_of(context.products, enough(context)), "catalogue")
 
 
-def similar_to_anchor(context: ShelfContext) -> Products | None:
-    """The shop's own choice; else the anchor's category; or None if nothing says."""
-    if (product := context.product) is None:
-        return None
-    if (chosen := catalogue.similar_products(product, context.products)) is not None:
-        return chosen
-    same = context.snapshot.rules.assortment.beside(product)
-    return None if same is None else context.products.filter(same).order_by()
-
-
 def similar(context: ShelfContext) -> Offers:
-    """Of a category, those with the likest names come first."""
-    if context.product is None or (products := similar_to_anchor(context)) is None:
-        return
-    if conf.get("RECENCY_SIMILAR_PRODUCTS"):
-        yield Offer(catalogue.keys_of(products, enough(context)), "similar")
-        return
-    words, newest = _words_of(context.product), catalogue.newest_first(products)
-    others = list((products if newest is None else newest)[:_MOST_COMPARED])
-    others.sort(key=lambda other: -len(words & _words_of(other)))
-    yield Offer([catalogue.own_key(other) for other in others], "similar")
+    yield Offer(list(context.alike), "similar")
 
 
 def trend(context: ShelfContext, row: int, least: float = 0) -> Offers:

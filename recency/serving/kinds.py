@@ -1,15 +1,19 @@
-"""The kinds of placement. They differ only in where their candidates come from."""
+"""The kinds of placement: where the candidates of each come from, and what its title claims."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from django.utils.functional import Promise
 from django.utils.translation import gettext_lazy as _
 
 from recency import catalogue
+from recency.core import clock
 from recency.core.lists.packing import PackedList
+from recency.core.ranking import evidence
 from recency.core.ranking.customers import BUY_AGAIN
+from recency.core.ranking.demand import SELLING_FOR, TRENDING_FOR
+from recency.core.ranking.signals import GROWN, NAME_MOVES
 from recency.core.ranking.strangers import FOR_STRANGERS
 from recency.core.ranking.trends import FAST, SALES
 from recency.core.values import Kind
@@ -22,36 +26,56 @@ from recency.serving.candidates import (
     enough,
     fallbacks,
     similar,
-    similar_to_anchor,
     trend,
 )
+from recency.storage.lists import holds
 
 _MOST_MERGED = 500
-_LEAST_TRENDING = 0.05
-"""One view fades to this in 13 days, or in 3,000 events."""
 
 
 def related(context: ShelfContext) -> Offers:
     if not context.anchors:
         return
-    lists = [cached.stored for cached in context.lists]
-    has_events = any(stored.learned.length or stored.baseline.length for stored in lists)
-    alike = None if has_events else similar_to_anchor(context)
-    if alike is not None and alike.query.order_by:  # The shop ranks them, as with staff picks.
-        yield from similar(context)
     if not context.baseline_only:
-        blended = BlendedRanking(context.snapshot, context.anchors, context.history)
-        keys = blended.keys()
-        if alike is not None:  # They say more about a new product than the trend alone does.
-            keys = [key for key in keys if blended.source_of(key) != "popular"]
-        yield Offer(keys, blended.source_of)
-    yield Offer(merged(stored.baseline for stored in lists), "baseline")
+        yield _blended(context)
+    yield Offer(merged(cached.stored.baseline for cached in context.lists), "baseline")
     yield from similar(context)
 
 
-def bought_together(context: ShelfContext) -> Offers:
-    if not context.baseline_only:
-        yield Offer(merged(cached.stored.bought_together for cached in context.lists), "learned")
+def _blended(context: ShelfContext) -> Offer:
+    """The catalogue is asked what it knows of the anchor only while that could still count."""
+    blended = BlendedRanking(context.snapshot, context.anchors, context.history)
+    stored = blended.cached[len(context.anchors) - 1].stored
+    if context.snapshot.tuning.adaptive:
+        had_a_night = stored.words.length or stored.baseline.length
+        if stored.learned.evidence < GROWN and context.picks:
+            blended.picks = context.picks
+        elif stored.learned.evidence < NAME_MOVES and not had_a_night:
+            blended.stand_in_for_words(context.alike)
+    return Offer(blended.keys(), blended.source_of)
+
+
+def often_bought_together(context: ShelfContext) -> Offers:
+    often = {key for cached in context.lists for key in cached.stored.often}
+    if often and not context.baseline_only:
+        yield Offer([key for key in _companions(context) if key in often], "learned")
+
+
+def perhaps_bought_together(context: ShelfContext) -> Offers:
+    """One shared order is thin evidence, and ranks among the likest names."""
+    orders = [cached.stored.bought_together for cached in context.lists]
+
+    def source_of(key: str) -> str:
+        return "learned" if any(holds(packed, key) for packed in orders) else "similar"
+
+    if any(packed.length for packed in orders) and not context.baseline_only:
+        yield Offer(_companions(context), source_of)
+    yield from related(context)
+
+
+def _companions(context: ShelfContext) -> list[str]:
+    lists = [(cached.stored.bought_together, cached.stored.words) for cached in context.lists]
+    return evidence.bought_together(lists, context.snapshot.ranker.common)
 
 
 def for_you(context: ShelfContext) -> Offers:
@@ -73,10 +97,21 @@ def buy_again(context: ShelfContext) -> Offers:
 
 
 def trending(context: ShelfContext) -> Offers:
-    yield from trend(context, FAST, _LEAST_TRENDING)
+    yield from _wanted_lately(context, FAST, context.snapshot.ranker.viewed_since, TRENDING_FOR)
 
 
 def best_sellers(context: ShelfContext) -> Offers:
+    yield from _wanted_lately(context, SALES, context.snapshot.ranker.bought_since, SELLING_FOR)
+
+
+def _wanted_lately(context: ShelfContext, row: int, since: Mapping[str, int], span: int) -> Offers:
+    """The head of a trend, less what fewer than several shoppers have wanted in the last span."""
+    start = clock.now() - span
+    for offer in trend(context, row):
+        yield offer._replace(keys=[key for key in offer.keys if since.get(key, 0) >= start])
+
+
+def what_sells(context: ShelfContext) -> Offers:
     yield from trend(context, SALES)
 
 
@@ -108,11 +143,13 @@ class ShelfKind:
     explores: bool = False
     factual: bool = False
     """Its title claims what is true of its own candidates only."""
+    runners_up: Callable[[ShelfContext], Offers] | None = None
+    """The next best candidates, of which the title is not true."""
 
     def backfill(self, context: ShelfContext) -> Offers:
         """What follows its own candidates."""
-        if self.factual and self.needs_products:
-            yield from related(context)
+        if self.runners_up:
+            yield from self.runners_up(context)
         if not self.visitors_own:
             yield from fallbacks(context)
 
@@ -126,7 +163,11 @@ KINDS: dict[str, ShelfKind] = {
         _("You may also like"), related, needs_products=True, personal=True, explores=True
     ),
     Placement.Kind.BOUGHT_TOGETHER: ShelfKind(
-        _("Often bought together"), bought_together, needs_products=True, factual=True
+        _("Often bought together"),
+        often_bought_together,
+        needs_products=True,
+        factual=True,
+        runners_up=perhaps_bought_together,
     ),
     Placement.Kind.FOR_YOU: ShelfKind(_("For you"), for_you, personal=True, reads_orders=True),
     Placement.Kind.RECENTLY_VIEWED: ShelfKind(
@@ -141,7 +182,9 @@ KINDS: dict[str, ShelfKind] = {
         reads_orders=True,
     ),
     Placement.Kind.TRENDING: ShelfKind(_("Trending now"), trending, factual=True),
-    Placement.Kind.BEST_SELLERS: ShelfKind(_("Best-sellers"), best_sellers, factual=True),
+    Placement.Kind.BEST_SELLERS: ShelfKind(
+        _("Best-sellers"), best_sellers, factual=True, runners_up=what_sells
+    ),
     Placement.Kind.NEW: ShelfKind(_("New in"), new),
     # As a shelf, which is how the admin previews it, a listing is the head of the whole shop's.
     Placement.Kind.LISTING: ShelfKind(NEUTRAL_TITLE, for_you, personal=True, reads_orders=True),

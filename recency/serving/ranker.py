@@ -1,6 +1,6 @@
 """The rankings for stored lists and counts, which name their items by key and not by code."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
 from threading import Lock
@@ -13,13 +13,17 @@ from recency.core.log.events import Keys
 from recency.core.ranking import strangers
 from recency.core.ranking.blend import Blend, as_list, rank
 from recency.core.ranking.customers import CustomerProfile, ProductTable, Purchases
+from recency.core.ranking.evidence import moves_from_orders, with_moves
 from recency.core.ranking.signals import OwnLists, Part, Popular
 from recency.core.ranking.strangers import FOR_STRANGERS
 from recency.core.ranking.trends import SALES
 from recency.core.ranking.visits import History, Visit, visit_of
 from recency.core.ranking.weights import Weights, scores_of
 from recency.core.values import Entries, Ints
+from recency.models.progress import SUPPLIED
 from recency.shoppers.history import OrderHistory, VisitorHistory
+from recency.storage.commits import progress_rows
+from recency.storage.demand import read_demand
 from recency.storage.lists import StoredLists
 from recency.storage.trends import StoredTrends, read_trends
 from recency.storage.weights import (
@@ -41,15 +45,39 @@ class StoredRanker:
         self.trends = StoredTrends.of(read_trends(recommender_id), self.keys)
         self.blend = Blend.of(tuning, read_weights(recommender_id), Popular.of(self.trends))
 
-    def encode(self, keys: Sequence[str]) -> Ints:
+    def encode(self, keys: Collection[str]) -> Ints:
         with self._coding:
             return self.keys.encode(keys)
 
     def own_lists(self, stored: StoredLists) -> OwnLists:
+        """Under the adaptive rule, the learned list starts from what the anchor's orders say."""
         lists = stored.learned, stored.baseline, stored.second_step, stored.words
         learned, baseline, second_step, words = map(self._part, lists)
         state = stored.learned.evidence, stored.learned.surprise
-        return OwnLists(learned, baseline, second_step, words, *state)
+        own = OwnLists(learned, baseline, second_step, words, *state)
+        if stored.bought_together.length and self.blend.adaptive:
+            moves = moves_from_orders(stored.bought_together, stored.often, self.common)
+            return with_moves(own, self.encode(moves), np.array(list(moves.values())))
+        if stored.words.length and stored.baseline.length and self._baseline_is_supplied:
+            return own._replace(words=_NO_PART)  # The shop's own lists say more than names do.
+        return own
+
+    @cached_property
+    def _baseline_is_supplied(self) -> bool:
+        return progress_rows(self.recommender_id).filter(baseline_source=SUPPLIED).exists()
+
+    @cached_property
+    def common(self) -> dict[str, float]:
+        """The products that go with everything, and their shares of the orders."""
+        return read_demand(self.recommender_id, "common")
+
+    @cached_property
+    def viewed_since(self) -> dict[str, int]:
+        return read_demand(self.recommender_id, "viewed")
+
+    @cached_property
+    def bought_since(self) -> dict[str, int]:
+        return read_demand(self.recommender_id, "bought")
 
     def visit(self, anchors: Sequence[str], seen: VisitorHistory) -> Visit:
         if not seen.items:
@@ -96,7 +124,7 @@ class StoredRanker:
         # Codes beyond the trends' depend on what the process has served, and must break no tie.
         items = np.append(np.arange(size), viewed[viewed >= size])
         counts = strangers.counts_of(self.trends, first_views)
-        counts[viewed, 1:] *= corrections[:, None]
+        counts[viewed, strangers.SLOW_VIEWS] *= corrections[:, None]
         inputs = strangers.inputs_of(counts[items])
         scores = scores_of(inputs, read_stranger_weights(self.recommender_id))
         best = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > 0)]

@@ -3,10 +3,11 @@
 import logging
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from recency.core.lists.packing import DamagedListError, PackedList, Parts, parts_of
 from recency.core.lists.tuning import Tuning
+from recency.core.ranking.evidence import surely_often
 from recency.models import AnchorList, BaselineList, NightlyList, OrderList, SeedList
 from recency.storage import database
 from recency.storage.commits import commit, progress_of, retrying
@@ -33,6 +34,8 @@ class StoredLists(NamedTuple):
     bought_together: PackedList = NO_LIST
     damaged: bool = False
     """Whether the learned list was."""
+    often: tuple[str, ...] = ()
+    """Those of ``bought_together`` that two orders or more have shared with the anchor."""
 
     @property
     def exists(self) -> bool:
@@ -73,20 +76,31 @@ def read_lists(recommender_id: int, anchors: Collection[str]) -> dict[str, Store
     A damaged row is logged, and counts as missing.
     """
     selects = [
-        f"SELECT {'kind' if model is NightlyList else _MODELS.index(model)}, anchor, packed "
-        f"FROM {database.table(model)} "
+        f"SELECT {'kind' if model is NightlyList else _MODELS.index(model)}, anchor, packed, "
+        f"{'often' if model is OrderList else 'NULL'} FROM {database.table(model)} "
         f"WHERE recommender_id = %s AND anchor IN ({', '.join(['%s'] * len(anchors))})"
-        for model in dict.fromkeys(_MODELS)
+        # Backwards, as PostgreSQL takes the type of the last column from the first select.
+        for model in dict.fromkeys(reversed(_MODELS))
     ]
     rows = database.query(" UNION ALL ".join(selects), [recommender_id, *anchors] * len(selects))
     found = dict.fromkeys(anchors, StoredLists())
-    for place, anchor, data in rows:
+    for place, anchor, data, often in rows:
         parts = unpack_or_report(_MODELS[place], anchor, data)
-        lists = list(found[anchor])
-        lists[place] = PackedList._make(parts or NO_LIST)
-        lists[-1] = lists[-1] or (parts is None and place == 0)
-        found[anchor] = StoredLists._make(lists)
+        packed = PackedList._make(parts or NO_LIST)
+        fields: dict[str, Any] = {StoredLists._fields[place]: packed}
+        if _MODELS[place] is AnchorList:
+            fields["damaged"] = parts is None
+        elif _MODELS[place] is OrderList:
+            fields["often"] = often_of(packed, often)
+        found[anchor] = found[anchor]._replace(**fields)
     return found
+
+
+def often_of(packed: PackedList, stored: bytes | None) -> tuple[str, ...]:
+    """Reads ``OrderList.often``, or does without where an earlier release has left it null."""
+    if stored is None:
+        return surely_often(packed)
+    return tuple(bytes(stored).decode().split("\0")) if stored and packed.length else ()
 
 
 def read_packed(
@@ -99,16 +113,13 @@ def read_packed(
 
 
 def rows_to_learn(
-    model: ListModel,
-    recommender_id: int,
-    anchors: Collection[str],
-    instead: Mapping[str, bytes] | None,
+    recommender_id: int, anchors: Collection[str], instead: Mapping[str, bytes] | None
 ) -> Iterator[database.Row]:
-    """The anchor, id and bytes of these lists. Those that a rebuild has ``instead`` have no id."""
+    """The anchor, id and bytes of each list. Those that a rebuild has ``instead`` have no id."""
     if instead is not None:
         return ((anchor, None, instead[anchor]) for anchor in anchors if anchor in instead)
     columns = ["anchor", "id", "packed"]
-    return database.select_in(model, columns, "anchor", anchors, recommender_id=recommender_id)
+    return database.select_in(AnchorList, columns, "anchor", anchors, recommender_id=recommender_id)
 
 
 def unpack_or_report(model: ListModel, anchor: str, data: object) -> Parts | None:

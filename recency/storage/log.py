@@ -22,8 +22,7 @@ from recency.storage.cursor import EARLIEST, LATEST, Cursor, Span
 from recency.storage.events import all_events, owned_by, rows_among, top_id, windows
 from recency.storage.pipeline import pipelined
 from recency.storage.steps import Step
-
-TEACHING = Q(teaches=True) & ~Q(kind=Kind.IMPRESSION)
+from recency.storage.teaching import CHOSEN, TEACHING
 
 _KINDS = 2**16
 _VISITORS_AT_ONCE = 500
@@ -85,7 +84,7 @@ class Window(NamedTuple):
     position: Longs
     """0 for all but the clicks on our own shelves."""
     teaches: Flags
-    """False for impressions, and for events that a guard has marked."""
+    """False for impressions, for what a guard has marked, and for lines that were given away."""
     shelves: Shelves | None = None
     """Only for the events that ``Log.of_step`` gives."""
 
@@ -182,7 +181,7 @@ class Log:
 
     def _fetch(self, rows: QuerySet[Event]) -> Columns | None:
         # Two small numbers and the mark go as one, since each column costs as much as any other.
-        sign = Case(When(teaches=True, then=1), default=-1)
+        sign = Case(When(CHOSEN, then=1), default=-1)
         rows = rows.annotate(place=(Coalesce("position", 0) * _KINDS + F("kind")) * sign)
         return read_columns(rows, ["id", "at", "place"], ["item", "anchor", "visitor"])
 

@@ -8,7 +8,7 @@ from recency.core.lists.packing import Parts
 from recency.core.lists.table import Lists
 from recency.core.log.bulk_keys import BulkKeys
 from recency.core.log.events import NONE, Keys
-from recency.core.ranking.neighbours import WORD_NEIGHBOURS
+from recency.core.ranking.terms import WORD_NEIGHBOURS
 from recency.models import NightlyList, Progress
 from recency.storage import database
 from recency.storage.list_arrays import from_lists

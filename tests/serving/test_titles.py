@@ -31,12 +31,13 @@ def companions(products, recommender):
     """Products 2 and 3 were bought with 1, and also lead its related shelf."""
     recency.bootstrap(scores={"1": ranked(*range(2, 12))})
     packed = pack(PackedList.of([("2", 0.6), ("3", 0.4)]))
-    OrderList.objects.create(recommender=recommender, anchor="1", packed=packed)
+    OrderList.objects.create(recommender=recommender, anchor="1", packed=packed, often=b"2\x003")
     return products
 
 
 def test_best_sellers_hold_only_what_has_sold(products):
-    did("crowd", 9, 9, 10, ("purchase", 3), ("purchase", 4), ("purchase", 3))
+    for shopper in "abc":
+        did(shopper, 9, 9, 10, ("purchase", 3), ("purchase", 4), ("purchase", 3))
     recency.run()
     shelf = recency.recommend(placement="best-sellers")
     assert (shelf.title, [product.pk for product in shelf]) == ("Best-sellers", [3, 4])

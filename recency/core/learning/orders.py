@@ -24,6 +24,7 @@ _RULE = Rule.of(Tuning(period_days=60), (0.0, 0.0, 0.0), (1.0, 1.0, 1.0))._repla
 """The adaptive rule, with evidence that halves in 60 days."""
 
 _LINES_AT_ONCE = 10_000
+_ITEMS = 2**31
 
 
 class Lines(NamedTuple):
@@ -44,6 +45,14 @@ class Lines(NamedTuple):
         return Lines._make(column[which] for column in self)
 
 
+class Taught(NamedTuple):
+    changed: Longs
+    """The rows of the lists that have changed."""
+    repeated_rows: Longs
+    repeated_items: Longs
+    """The entries that an order has added to, and that another order had given before."""
+
+
 class Orders:
     """Lines, sorted into their orders and by time."""
 
@@ -56,15 +65,23 @@ class Orders:
         self._start, self._size = np.repeat(starts, sizes), np.repeat(sizes, sizes)
         self.anchors = np.unique(self._lines.item[self._size > 1]).astype(np.int64)
 
-    def teach(self, table: Table, rows: Longs, anchors: Longs) -> Flags:
-        """Apply the orders to the lists of ``anchors``, in ``rows``. Returns which changed."""
-        changed, item_count = np.zeros(len(rows), np.bool_), len(self._keys.names)
+    def teach(self, table: Table, anchors: Longs) -> Taught:
+        """Apply the orders to the lists of ``anchors``, which are the table's rows."""
+        rows, item_count = np.arange(len(anchors)), len(self._keys.names)
+        row_of = np.zeros(item_count, np.int64)
+        row_of[anchors] = rows
+        changed, repeated = np.zeros(len(rows), np.bool_), np.zeros(0, np.int64)
+        held = _pair_codes(*table.lists.pairs())
         lines = np.flatnonzero(np.isin(self._lines.item, anchors))
         for first in range(0, len(lines), _LINES_AT_ONCE):
             plan = self._plan(lines[first : first + _LINES_AT_ONCE])
             schedule = Schedule.of(plan, item_count, UNRELATED)
             changed |= apply_plan(table, Lists.empty(0), rows, anchors, plan, schedule)[0]
-        return changed
+            heard = _pair_codes(row_of[plan.sources[:, 0]], plan.item)
+            repeated = np.union1d(repeated, _twice(held, heard))
+            held = _pair_codes(*table.lists.pairs())
+            repeated = _twice(held, repeated)
+        return Taught(np.flatnonzero(changed), *np.divmod(repeated, _ITEMS))
 
     def _plan(self, lines: Longs) -> Plan:
         """Pairs each line with those that follow it, going round to the order's start."""
@@ -85,6 +102,16 @@ class Orders:
             rule=_RULE,
             weight=1 / np.sqrt(size),  # Two products in a long order say less of each other.
         )
+
+
+def _pair_codes(rows: Longs, items: Ints) -> Longs:
+    return rows * _ITEMS + items
+
+
+def _twice(some: Longs, others: Longs) -> Longs:
+    """The codes that the two together hold more than once, in order."""
+    both = np.sort(np.append(some, others))
+    return both[1:][both[1:] == both[:-1]]
 
 
 def _shuffled(lines: Lines, keys: Keys) -> Lines:

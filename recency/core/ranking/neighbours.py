@@ -10,13 +10,11 @@ from recency.core.jit import compiled
 from recency.core.lists.table import Lists
 from recency.core.log.events import Keys
 from recency.core.ranking.signals import HALF_TRUSTED
-from recency.core.ranking.terms import terms_of
+from recency.core.ranking.terms import LIKENESS_POWER, WORD_NEIGHBOURS, terms_of
 from recency.core.values import Floats, Ints, Longs
 
 WAYS = 20
 """The head of each list that leads on."""
-
-WORD_NEIGHBOURS = 20
 
 _SECOND_STEPS = 40
 _LISTS_AT_ONCE = 5000
@@ -92,6 +90,7 @@ def word_neighbours(products: Iterable[tuple[str, str, str]]) -> Iterator[Lists]
     by_term = _strongest_entries(vectors.T.tocsr(), _PRODUCTS_OF_A_TERM)
     for start in range(0, vectors.shape[0], _TEXTS_AT_ONCE):
         lists = strongest(vectors[start : start + _TEXTS_AT_ONCE] @ by_term, start, WORD_NEIGHBOURS)
+        lists.p[:] **= LIKENESS_POWER
         lists.p[:] /= np.maximum(lists.p.sum(axis=1, keepdims=True), 1e-30)
         yield lists
 

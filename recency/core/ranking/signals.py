@@ -30,7 +30,7 @@ SIGNALS = {
     "older_lists": Signal(0.002, 0.05),
     "baseline": Signal(0.005, 0.1),
     "second_step": Signal(0.002, 0.3),
-    "words": Signal(0.005, 0.1),
+    "words": Signal(0.0005, 1.0),
     "seen_now": Signal(0.1, 0.1),
     "times_seen": Signal(1),
     "seen_before": Signal(1, 0.001),
@@ -58,8 +58,14 @@ _COLUMNS = len(SIGNALS)
 HALF_TRUSTED = 2.0
 """A list with this much evidence counts half."""
 
-_GROWN = 20.0
+GROWN = 20.0
 """With this much evidence, an anchor's list needs about half the help that it did at first."""
+
+NAME_MOVES = 6.0
+"""A product's neighbours by words are together worth so many moves."""
+
+_LASTING_WORDS = 0.1
+"""The share that they keep, however much evidence the product has."""
 
 _LEAST_HELP = 0.1
 _FAST_TOTAL = FADINGS[FAST].events / log(2)
@@ -132,7 +138,7 @@ def candidates_of(
 def plain_sum(signals: Floats) -> Floats:
     """The anchor's list, helped by the other signals while it is young or surprised."""
     own = signals[:, LIST]
-    youth = _GROWN / (_GROWN + signals[:, EVIDENCE])
+    youth = GROWN / (GROWN + signals[:, EVIDENCE])
     helped: Floats = own + (signals @ SHARES - own) * (_LEAST_HELP + (1 - _LEAST_HELP) * youth)
     trend: Floats = signals[:, SURPRISE] ** 2 * signals[:, FAST_TREND] / _FAST_TOTAL
     return trend + helped
@@ -155,6 +161,7 @@ def _entries(visit: Visit, lists: list[OwnLists], popular: Popular) -> tuple[Int
             weight *= SHARES[LIST + back]
             parts.append((own.baseline[0], own.baseline[1], BASELINE, weight))
             parts.append((own.second_step[0], own.second_step[1], SECOND_STEP, weight))
+            weight *= _LASTING_WORDS + NAME_MOVES / (own.evidence + HALF_TRUSTED)
             parts.append((own.words[0], own.words[1], WORDS, weight))
         else:
             weight = trust * _OLDER_FADING ** (back - WHOLE_LENDERS)

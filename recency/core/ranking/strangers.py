@@ -1,7 +1,8 @@
 """The order of products for a shopper of whom nothing is known.
 
-A news site's readers come for what is read this minute, and a steady shop's for what visits always
-begin with. So the blend's scorer weighs the two trends and the first views, as the shop's log says.
+It starts from what sells. But a news site's readers come for what is read this minute, and a steady
+shop's for what visits always begin with. So the blend's scorer weighs sales, the two trends and the
+first views, as the shop's log says.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from recency.core.clock import DAY, VISIT_GAP
 from recency.core.log.events import NONE, Events
 from recency.core.ranking import signals
-from recency.core.ranking.trends import FADINGS, FAST, SLOW, Trends
+from recency.core.ranking.trends import FADINGS, FAST, SALES, SLOW, Trends
 from recency.core.ranking.weights import Weights
 from recency.core.values import Floats, Kind, Longs
 
@@ -17,6 +18,7 @@ SIGNALS = {
     "fast_trend": signals.FLOORS[signals.FAST_TREND],
     "slow_trend": signals.FLOORS[signals.SLOW_TREND],
     "first_views": 1.0,
+    "sales": 1.0,
 }
 """Each with its floor, as in ``signals.Signal``."""
 
@@ -26,7 +28,11 @@ FOR_STRANGERS = len(FADINGS)
 LEAST_WEIGHT = 1e-6
 """No signal counts against a product, and each at least breaks ties."""
 
-STARTING_WEIGHTS = Weights.plain(SIGNALS, fast_trend=1, slow_trend=LEAST_WEIGHT)
+STARTING_WEIGHTS = Weights.plain(SIGNALS, sales=1, slow_trend=0.25, fast_trend=LEAST_WEIGHT)
+"""Views order what sells alike, and all that has not sold."""
+
+SLOW_VIEWS = slice(1, 3)
+"""The signals that ``corrections`` apply to."""
 
 _HALF_LIFE = 14 * DAY
 _DOUBT = 5
@@ -36,7 +42,7 @@ _DOUBT = 5
 def counts_of(trends: Trends, first_views: Floats) -> Floats:
     """By item and signal. ``first_views`` may go on to codes that the trends lack."""
     counts = np.zeros((len(first_views), len(SIGNALS)))
-    counts[: trends.counts.shape[1], :2] = trends.counts[[FAST, SLOW]].T
+    counts[: trends.counts.shape[1], [0, 1, 3]] = trends.counts[[FAST, SLOW, SALES]].T
     counts[:, 2] = first_views
     return counts
 

@@ -2,7 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import islice
+
+from recency.core.values import Entries
 
 _SPACELESS = (
     "\u0e00-\u0eff"  # Thai and Lao
@@ -17,6 +20,11 @@ _MARKS = "\u0300-\u036f\u0900-\u0963\u0966-\u0dff"
 _RUN = re.compile(rf"([{_SPACELESS}]+)|((?:[^\W_{_SPACELESS}]|[{_MARKS}])+)")
 _MARKUP = re.compile(r"<[^<>]*>|&\w+;")
 
+WORD_NEIGHBOURS = 20
+
+LIKENESS_POWER = 4
+"""A neighbour's share goes by this power of its cosine: a near twin says far more than one word."""
+
 _TEXT_LENGTH = 400
 _TEXT_WEIGHT = 0.3
 
@@ -28,6 +36,13 @@ def terms_of(name: str, category: str = "", text: str = "") -> dict[str, float]:
     if category:
         terms[f"category: {category}"] = 1.0
     return terms
+
+
+def shares_by_likeness(likeness: Mapping[str, float]) -> Entries:
+    """A list of neighbours by words, from their cosines, of which the highest come first."""
+    head = list(islice(likeness.items(), WORD_NEIGHBOURS))
+    total = sum(cosine**LIKENESS_POWER for _, cosine in head)
+    return [(item, cosine**LIKENESS_POWER / total) for item, cosine in head]
 
 
 def _words(text: str) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """Applying orders to the stored lists of what is bought together."""
 
-from collections import deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -11,20 +11,25 @@ from recency.catalogue import canonical_keys
 from recency.core import clock
 from recency.core.errors import RecencyError
 from recency.core.learning.orders import Lines, Orders
-from recency.core.lists.packing import parts_of
+from recency.core.lists.packing import pack, unpack
 from recency.core.log.bulk_keys import BulkKeys
 from recency.core.log.events import Chooser, Keys
 from recency.files.keys import checked_key
-from recency.models import OrderList
+from recency.models import LedgerLine, OrderList
+from recency.models.ledger import pack_bought, unpack_bought
 from recency.storage import database
+from recency.storage.ledger import counted_orders
 from recency.storage.list_arrays import LISTS_AT_ONCE, from_table, to_table
-from recency.storage.lists import NO_LIST, rows_to_learn, unpack_or_report
+from recency.storage.lists import NO_LIST
+from recency.storage.order_lists import OrderRow, read_order_rows
+
+_EMPTY = pack(NO_LIST)
 
 HISTORY_LINES = 1_000_000
 """Of an order history, only so many of the last lines are learned."""
 
-OrderChange = tuple[int | None, str, bytes]
-"""The id of the row that is replaced, the anchor, and the new list."""
+COUNTED_AT_ONCE = 500
+"""The anchors that ``shared_orders`` takes."""
 
 
 def order_changes(
@@ -32,33 +37,54 @@ def order_changes(
     lines: Lines,
     keys: BulkKeys,
     *,
-    start: Mapping[str, bytes] | None = None,
+    start: Mapping[str, OrderRow] | None = None,
     wanted: Chooser | None = None,
-) -> Iterator[list[OrderChange]]:
+) -> Iterator[list[OrderRow]]:
     """Goes on from the stored lists, or from ``start``. A damaged one begins anew."""
     orders = Orders(lines, keys)
     anchors = orders.anchors[wanted(orders.anchors)] if wanted else orders.anchors
     for names in database.chunks(sorted(keys.decode(anchors)), LISTS_AT_ONCE):
-        ids, lists = {}, {}
-        for anchor, pk, data in rows_to_learn(OrderList, recommender_id, names, start):
-            ids[anchor], lists[anchor] = pk, unpack_or_report(OrderList, anchor, data)
-        table = to_table([lists.get(name) or NO_LIST for name in names], keys)
-        codes = keys.encode(names).astype(np.int64)
-        changed = np.flatnonzero(orders.teach(table, np.arange(len(names)), codes))
-        if len(changed):
-            packed = zip(keys.decode(codes[changed]), from_table(table, changed, keys), strict=True)
-            yield [(ids.get(anchor), anchor, data) for anchor, data in packed]
+        old = start
+        if old is None:
+            old = {row.anchor: row for row in read_order_rows(OrderList, recommender_id, names)}
+        if changes := _taught(orders, keys, [old.get(name) or _no_row(name) for name in names]):
+            yield changes
 
 
-def write_order_changes(recommender_id: int, changes: Iterable[list[OrderChange]]) -> int:
-    """Needs a transaction. Returns the number of lists that it wrote."""
-    count = 0
-    for part in changes:
-        database.delete_ids(OrderList, [pk for pk, *_ in part if pk])
-        rows = [(recommender_id, *change[1:]) for change in part if parts_of(change[2])[0]]
-        database.insert(OrderList, ["recommender_id", "anchor", "packed"], rows)
-        count += len(part)
-    return count
+def _no_row(anchor: str) -> OrderRow:
+    return OrderRow(anchor, _EMPTY, b"")
+
+
+def _taught(orders: Orders, keys: BulkKeys, rows: list[OrderRow]) -> list[OrderRow]:
+    """Those of the rows that the orders change, as they are afterwards."""
+    lists, often = zip(*(row.unpacked() for row in rows), strict=True)
+    table = to_table(lists, keys)
+    taught = orders.teach(table, keys.encode([row.anchor for row in rows]).astype(np.int64))
+    repeated = defaultdict(set)
+    for place, item in zip(
+        taught.repeated_rows.tolist(), keys.decode(taught.repeated_items), strict=True
+    ):
+        repeated[place].add(item)
+    changes = []
+    packed = from_table(table, taught.changed, keys) if len(taught.changed) else ()
+    for place, data in zip(taught.changed.tolist(), packed, strict=True):
+        known = repeated[place].union(often[place])
+        held = filter(known.__contains__, unpack(data).keys) if known else ()
+        changes.append(rows[place]._replace(packed=data, often=pack_bought(held)))
+    return changes
+
+
+def shared_orders(recommender_id: int, pairs: Mapping[str, set[str]]) -> dict[str, Counter[str]]:
+    """For each anchor, how many of the ledger's orders it shares with each of these products."""
+    counts: dict[str, Counter[str]] = {anchor: Counter() for anchor in pairs}
+    anchors = {anchor for anchor, items in pairs.items() if items}
+    holding = LedgerLine.objects.filter(item__in=anchors).values("order")
+    orders = counted_orders(recommender_id).filter(pk__in=holding)
+    for bought in database.streamed(orders.values_list("bought", flat=True)):
+        together = set(unpack_bought(bought))
+        for anchor in together & anchors:
+            counts[anchor].update(together & pairs[anchor])
+    return counts
 
 
 def history_lines(pairs: Iterable[Any], keys: Keys, at: int | None = None) -> Lines:

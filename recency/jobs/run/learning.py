@@ -14,9 +14,9 @@ from recency.core.learning.kernel import apply_plan
 from recency.core.lists.packing import Parts
 from recency.core.log.events import Chooser
 from recency.core.values import Ints, Longs, OnProgress, ignore_progress
-from recency.jobs.run.bought_together import order_changes, write_order_changes
+from recency.jobs.run.bought_together import order_changes
 from recency.jobs.run.planning import LearningInput
-from recency.models import AnchorList, BaselineList, Run
+from recency.models import AnchorList, BaselineList, OrderList, Run
 from recency.storage import database
 from recency.storage.list_arrays import LISTS_AT_ONCE, from_table, to_lists, to_table
 from recency.storage.lists import (
@@ -26,6 +26,7 @@ from recency.storage.lists import (
     stored_anchors,
     unpack_or_report,
 )
+from recency.storage.order_lists import OrderRow, spooled_rows, write_order_rows
 from recency.storage.pipeline import pipelined
 from recency.storage.spool import spooled
 
@@ -34,10 +35,10 @@ Change = tuple[int | None, str, bytes, bytes | None]
 
 
 class ListsInMemory(NamedTuple):
-    """Packed, by anchor."""
+    """By anchor."""
 
     learned: dict[str, bytes]
-    bought_together: dict[str, bytes]
+    bought_together: dict[str, OrderRow]
 
 
 class _Group(NamedTuple):
@@ -73,7 +74,10 @@ class Learning:
         keys, _, lines = self.lesson
         start = self.start.bought_together if self.start else None
         orders = order_changes(self.recommender_id, lines, keys, start=start, wanted=self.wanted)
-        with spooled(self._changes(on_progress)) as self._lists, spooled(orders) as self._orders:
+        with (
+            spooled(self._changes(on_progress)) as self._lists,
+            spooled_rows(orders) as self._orders,
+        ):
             yield
 
     def store(self, run: Run) -> bool:
@@ -86,11 +90,11 @@ class Learning:
                 ["recommender_id", "run_id", "anchor", "packed", "previous"],
                 [(self.recommender_id, run.pk, *change[1:]) for change in part],
             )
-        return bool(write_order_changes(self.recommender_id, self._orders) or self.changed)
+        return bool(write_order_rows(OrderList, self.recommender_id, self._orders) or self.changed)
 
     def keep_in(self, lists: ListsInMemory) -> None:
         lists.learned.update(change[1:3] for part in self._lists for change in part)
-        lists.bought_together.update(change[1:] for part in self._orders for change in part)
+        lists.bought_together.update((row.anchor, row) for part in self._orders for row in part)
 
     def add_to(self, record: Run) -> None:
         record.lists_changed += self.changed
@@ -137,7 +141,7 @@ class Learning:
 
     def _read(self, anchors: list[str]) -> _Group:
         start = self.start.learned if self.start else None
-        rows = rows_to_learn(AnchorList, self.recommender_id, anchors, start)
+        rows = rows_to_learn(self.recommender_id, anchors, start)
         stored = {row[0]: row for row in rows}
         unlearned = [] if self.plan.rule.adaptive else [a for a in anchors if a not in stored]
         return _Group(anchors, stored, read_packed(BaselineList, self.recommender_id, unlearned))

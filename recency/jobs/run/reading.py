@@ -13,8 +13,8 @@ from recency.core.log.events import NONE, Events
 from recency.core.values import Ints, Kind, Longs, OnProgress, ignore_progress
 from recency.jobs.totals.tally import Tally
 from recency.models import Progress
-from recency.orders.erasure import forget_participants
 from recency.storage import database
+from recency.storage.arms import forget_participants
 from recency.storage.commits import progress_rows
 from recency.storage.cursor import Cursor
 from recency.storage.events import all_events, numbers_of

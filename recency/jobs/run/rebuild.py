@@ -10,13 +10,12 @@ from recency.core.learning.orders import Lines
 from recency.core.lists.packing import PackedList
 from recency.core.log.bulk_keys import BulkKeys
 from recency.core.values import OnProgress, ignore_progress, part_of
-from recency.jobs.run.bought_together import history_lines, order_changes, write_order_changes
+from recency.jobs.run.bought_together import history_lines, order_changes
 from recency.jobs.run.learning import Learning, ListsInMemory
 from recency.jobs.run.orders import close_books, take_in_orders
 from recency.jobs.run.planning import plan
 from recency.jobs.run.reading import Reading, read_step_again
-from recency.jobs.run.repairs import catch_up as catch_up
-from recency.jobs.run.repairs import repair as repair
+from recency.jobs.run.run import run
 from recency.jobs.run.shards import settled_progress
 from recency.jobs.run_records import recorded
 from recency.models import AnchorList, OrderList, Progress, Recommender, Run, SeedList
@@ -27,7 +26,7 @@ from recency.storage.commits import advance, commit, retrying
 from recency.storage.cursor import Cursor
 from recency.storage.list_arrays import LISTS_AT_ONCE
 from recency.storage.lists import delete_lists, read_packed, stored_anchors
-from recency.storage.spool import spooled
+from recency.storage.order_lists import read_order_rows, spooled_rows, write_order_rows
 from recency.storage.steps import Step, next_step
 from recency.storage.trends import with_sightings, write_trends
 
@@ -40,8 +39,15 @@ def rebuild(*, recommender: str = DEFAULT, on_progress: OnProgress = ignore_prog
     A list stays as it is if retention has removed all the events that taught it. Runs may go on
     meanwhile: the rebuild then learns their events too, before it replaces the lists all at once.
     """
-    with recorded(Recommender.objects.named(recommender), Run.Kind.REBUILD) as record:
-        take_in_orders(record.recommender, None)
+    row = Recommender.objects.named(recommender)
+    if take_in_orders(row, None):
+        run(recommender=recommender)  # Only what a run has applied is learned again.
+    return relearn(row, on_progress)
+
+
+def relearn(recommender: Recommender, on_progress: OnProgress = ignore_progress) -> Run:
+    """A rebuild that does not ask the shop for its orders."""
+    with recorded(recommender, Run.Kind.REBUILD) as record:
         close_books(record.recommender_id)
         relearning = Relearning(record)
         _learn_what_is_applied(relearning, part_of(on_progress, 0, 0.9))
@@ -62,11 +68,11 @@ def learn_order_history(recommender_id: int, pairs: Iterable[Any]) -> int:
 
     def attempt() -> int:
         progress = settled_progress(recommender_id, set())
-        with spooled(order_changes(recommender_id, lines, keys)) as changes, advance(progress):
-            if count := write_order_changes(recommender_id, changes):
+        with spooled_rows(order_changes(recommender_id, lines, keys)) as changes, advance(progress):
+            if count := write_order_rows(OrderList, recommender_id, changes):
                 Progress.objects.touch(recommender_id)
             SeedList.objects.filter(recommender=recommender_id).delete()
-            columns = ["recommender_id", "anchor", "packed"]
+            columns = ["recommender_id", "anchor", "packed", "often"]
             database.insert(SeedList, columns, database.fetch(known.values_list(*columns)))
             return count
 
@@ -84,9 +90,9 @@ class Relearning:
         self._cursor: Cursor | None = None
         self._history = conf.hook("RECENCY_ORDER_HISTORY")
         if not self._history:
-            seeds = SeedList.objects.filter(recommender=record.recommender_id)
-            rows = database.fetch(seeds.values_list("anchor", "packed"))
-            self.lists.bought_together.update((anchor, bytes(data)) for anchor, data in rows)
+            seeded = stored_anchors(record.recommender_id, SeedList)
+            for row in read_order_rows(SeedList, record.recommender_id, seeded):
+                self.lists.bought_together[row.anchor] = row._replace(pk=None)
         self.has_history = bool(self._history or self.lists.bought_together)
 
     def learn_up_to(self, end: Cursor, on_progress: OnProgress) -> None:
@@ -141,8 +147,9 @@ def _replace_lists(relearning: Relearning) -> None:
         for some in database.chunks(sorted(learned), LISTS_AT_ONCE):
             rows = [(progress.pk, record.pk, anchor, learned[anchor]) for anchor in some]
             database.insert(AnchorList, ["recommender_id", "run_id", "anchor", "packed"], rows)
-        orders = [(None, anchor, packed) for anchor, packed in bought_together.items()]
-        write_order_changes(progress.pk, database.chunks(orders, LISTS_AT_ONCE))
+        write_order_rows(
+            OrderList, progress.pk, database.chunks(bought_together.values(), LISTS_AT_ONCE)
+        )
         write_trends(progress.pk, relearning.trends)
         record.lists_changed = len(learned)
         record.finish()
