@@ -30,6 +30,7 @@ BENCHMARKS = {
     "listing": ("postgresql",),
     "arms": ("sqlite",),
     "words": ("sqlite",),
+    "small_shops": ("sqlite",),
     "nightly": ("postgresql",),
     "neighbours": (),
     "visits": (),

@@ -27,7 +27,7 @@ from recency.models.lists import AnchorList, BaselineList, OrderList, SeedList
 from recency.models.placements import Placement
 from recency.models.privacy import PersonalData
 from recency.models.progress import Progress
-from recency.models.ranking import BlendFit, NightlyList, ShelfFit, Trend
+from recency.models.ranking import BlendFit, Demand, NightlyList, ShelfFit, Trend
 from recency.models.recommender import Recommender
 from recency.models.rules import Rule
 from recency.models.runs import Run, Shard
@@ -45,6 +45,7 @@ __all__ = [
     "DailyRevenue",
     "DailySales",
     "DailyTotal",
+    "Demand",
     "ErasedCustomer",
     "Event",
     "Experiment",
