@@ -59,4 +59,7 @@ def nor_when_the_hook_gives_it(settings):
     assert len(orders) > 10
     settings.RECENCY_ORDERS = lambda name, since: orders.values() if name == "default" else ()
     recency.run()
-    steps.assert_figures(EXPECTED["figures after a run"]["default"], date(2025, 3, 13))
+    figures = EXPECTED["figures after a run"]["default"]
+    # That day's purchases have no key, and the shop's books, which begin earlier, lack them.
+    sales = figures["sales"] | {"2025-03-09": [0, 0]}
+    steps.assert_figures(figures | {"sales": sales}, date(2025, 3, 13))
