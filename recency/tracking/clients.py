@@ -4,6 +4,8 @@ Neither is stored.
 """
 
 from collections import OrderedDict
+from collections.abc import Iterator
+from enum import Enum, auto
 from functools import cache, lru_cache
 from ipaddress import IPv6Address, ip_address, ip_network
 from threading import Lock
@@ -83,15 +85,32 @@ def _forget_peers(**kwargs: object) -> None:
     proxy_detector.browsers.clear()
 
 
+class Outsider(Enum):
+    """Why a request is no shopper's."""
+
+    UNATTENDED = auto()
+    """A prefetch, or a link that a mail scanner may open."""
+    CRAWLER = auto()
+    STAFF = auto()
+    IMPERSONATION = auto()
+
+
 def is_shopper(request: HttpRequest) -> bool:
-    """False for prefetches, crawlers and staff, and for a link that a mail scanner may open."""
+    return not any(outsider_signs(request))
+
+
+def outsider_signs(request: HttpRequest) -> Iterator[Outsider]:
+    """Yields those that take no query first."""
     headers = request.META
     purpose = "".join(headers.get(name, "") for name in _PURPOSES)
     if "prefetch" in purpose or request.method == "HEAD" or is_mail_link(request):
-        return False
+        yield Outsider.UNATTENDED
     if _is_crawler(headers.get("HTTP_USER_AGENT", "")[:300]):
-        return False
-    return not (is_staff(request) or is_impersonated(request))
+        yield Outsider.CRAWLER
+    if is_staff(request):
+        yield Outsider.STAFF
+    if is_impersonated(request):
+        yield Outsider.IMPERSONATION
 
 
 def is_staff(request: HttpRequest) -> bool:
