@@ -182,7 +182,8 @@ class Draft:
         if self.is_blank:
             return True
         if self.kind.factual:
-            return self.has_own and bool(placement.own_title or self._true.issuperset(self.keys))
+            is_all_own = all(key in self.own_places for key in self.keys)
+            return self.has_own and (is_all_own or bool(placement.own_title))
         if placement.kind == Placement.Kind.NEW and not placement.own_title:
             return catalogue.newest_first(self.products) is not None
         return True
@@ -272,8 +273,11 @@ class Draft:
         return list(self.kind.offers(self.pool.context))
 
     @cached_property
-    def _true(self) -> set[str]:
-        return {key for offer in self._own_offers for key in offer.keys}
+    def own_places(self) -> dict[str, int]:
+        """The products of which its title is true, if it claims anything, and their ranks."""
+        offers = self._own_offers if self.kind.factual or self.kind.visitors_own else ()
+        keys = chain.from_iterable(offer.keys for offer in offers)
+        return {key: place for place, key in enumerate(keys, 1)}
 
     @cached_property
     def _alone(self) -> Filling:
@@ -285,15 +289,17 @@ class Draft:
 
     def _of_own(self, others: set[str]) -> Filling | None:
         """Returns None for a factual shelf whose title is true of no product that may show."""
-        if self.kind.factual and not self._true:
+        if self.kind.factual and not self.own_places:
             return None
         # A pin for all placements must make no title false.
-        belongs = self._true if self.kind.factual else ()
+        belongs = self.own_places if self.kind.factual else ()
         pins = [pin for pin in self.pool.pins if pin.rule.placement or pin.key in belongs]
         made = Filling(self.pool, self._excluded, pins, explores=False)
         made.take(self._own_offers, without=others)
         made.take(self._own_offers)  # It repeats a product rather than be short.
-        return None if self.kind.factual and self._true.isdisjoint(made.chosen) else made
+        return (
+            None if self.kind.factual and self.own_places.keys().isdisjoint(made.chosen) else made
+        )
 
     def _fill_up(self, made: Filling, others: set[str]) -> None:
         if self.kind.factual and self.placement.fill_up:
@@ -319,6 +325,8 @@ def title_of(placement: Placement) -> str:
 def will_explore(snapshot: Snapshot, treatment: Treatment) -> bool:
     """Draws the lot that gives a shelf's last slot to an unproven product."""
     if not KINDS[treatment.placement.kind].explores or treatment.shows == Shows.BASELINE:
+        return False
+    if conf.get("RECENCY_STRICT"):  # A shop's tests need the same shelf and queries each time.
         return False
     return filling.random.random() < snapshot.tuning.exploration
 

@@ -20,7 +20,7 @@ from recency.storage.failures import errors_logged
 logger = logging.getLogger("recency")
 
 OBSTACLES = {
-    Obstacle.ANCHOR: "on the page already",
+    Obstacle.ANCHOR: "given to the shelf itself",
     Obstacle.EXCLUDED: "left out by exclude=",
     Obstacle.IN_CART: "in the shopper's cart",
     Obstacle.BOUGHT: "bought by the shopper",
@@ -31,7 +31,7 @@ OBSTACLES = {
     Obstacle.OTHER_SHELF: "on another shelf",
 }
 
-_ITS_OWN: dict[str, str] = {
+ITS_OWN: dict[str, str] = {
     Placement.Kind.BOUGHT_TOGETHER: "often bought with what the page shows",
     Placement.Kind.TRENDING: "opened by several shoppers lately",
     Placement.Kind.BEST_SELLERS: "bought by several shoppers lately",
@@ -44,7 +44,7 @@ class Remarks:
     """What is amiss with one use of a tag or a call. Production stays silent."""
 
     def __init__(self) -> None:
-        self._said: list[str] = []
+        self.said: list[str] = []
 
     @staticmethod
     def are_heard() -> bool:
@@ -57,7 +57,7 @@ class Remarks:
             try:
                 yield
             except Exception as error:
-                self._said.append(f"Could not {what}: {error}")
+                self.said.append(f"Could not {what}: {error}")
                 raise
 
     def mistake(self, sentence: str) -> None:
@@ -79,14 +79,14 @@ class Remarks:
 
     def comments(self) -> SafeString:
         """Returns the remarks as HTML comments, with ``DEBUG`` only."""
-        said = self._said if settings.DEBUG else ()
+        said = self.said if settings.DEBUG else ()
         # Without angle brackets, no text can end the comment.
         texts = (escape(one).replace("&#x27;", "'").replace("&quot;", '"') for one in said)
         return mark_safe("".join(f"<!-- recency: {text} -->" for text in texts))
 
     def _say(self, sentence: str, level: int) -> None:
         if settings.DEBUG:
-            self._said.append(sentence)
+            self.said.append(sentence)
             logger.log(level, "%s", sentence)
 
 
@@ -120,7 +120,7 @@ def why_retitled(draft: Draft) -> str:
     cause = "the product model does not say which products are new"
     if draft.kind.factual:
         some = "not all of its products were" if draft.has_own else "no product that may show was"
-        cause = f"{some} {_ITS_OWN[draft.placement.kind]}"
+        cause = f"{some} {ITS_OWN[draft.placement.kind]}"
     return f"It says “{NEUTRAL_TITLE}” and not “{title_of(draft.placement)}”, because {cause}."
 
 
@@ -128,7 +128,7 @@ def _shortage(draft: Draft) -> str:
     if draft.kind.visitors_own and not (draft.shopper.ids or draft.shopper.history):
         return "It shows a shopper's own products, and nothing is known of this one."
     if draft.kind.visitors_own or (draft.has_own and not draft.placement.fill_up):
-        return f"It holds only what was {_ITS_OWN[draft.placement.kind]}."
+        return f"It holds only what was {ITS_OWN[draft.placement.kind]}."
     more = "more " if draft.keys or (draft.filling and draft.filling.passed_over) else ""
     if draft.pool.context.narrowed:
         return f"There are no {more}visible products among those that it may choose from."
