@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from recency.jobs.run.rebuild import rebuild
     from recency.jobs.run.run import run
     from recency.jobs.transfer.importing import import_events
+    from recency.jobs.transfer.undoing import undo_import
     from recency.orders.access import personal_data
     from recency.orders.erasure import forget_customer, forget_visitor
     from recency.orders.reading import Order
@@ -69,6 +70,7 @@ _MODULES = {
     "record_view": "tracking.recording",
     "run": "jobs.run.run",
     "sort_products": "serving.listings",
+    "undo_import": "jobs.transfer.undoing",
     "update_order": "orders.shop",
     "visitor_id": "shoppers.visitors",
 }
@@ -105,6 +107,7 @@ __all__ = [
     "record_view",
     "run",
     "sort_products",
+    "undo_import",
     "update_order",
     "visitor_id",
 ]
