@@ -137,7 +137,6 @@ class ShelfKind:
     """Whether its candidates depend on the visitor."""
     visitors_own: bool = False
     """It shows what the visitor has seen or bought, and so is filled with nothing else."""
-    reads_events: bool = True
     reads_orders: bool = False
     """Unless it is the visitor's own, it then leaves out all that they have bought."""
     explores: bool = False
@@ -178,7 +177,6 @@ KINDS: dict[str, ShelfKind] = {
         buy_again,
         personal=True,
         visitors_own=True,
-        reads_events=False,
         reads_orders=True,
     ),
     Placement.Kind.TRENDING: ShelfKind(_("Trending now"), trending, factual=True),

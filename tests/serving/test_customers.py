@@ -149,7 +149,7 @@ def test_queries_do_not_grow_with_the_orders(two_tastes, recommender, within_a_s
     book(recommender.pk, [entry(f"a{n}", TEA, 2 + n, customer="ann") for n in range(300)])
     for shelf in (again, for_you):
         shelf(customer="ann")
-    assert selects(lambda: shown(placement="buy-again", customer="ann")) == 3
+    assert selects(lambda: shown(placement="buy-again", customer="ann")) == 4
     assert selects(lambda: for_you(6, customer="ann")) == 4
 
 

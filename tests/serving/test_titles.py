@@ -70,9 +70,9 @@ def test_so_does_the_visitors_own_shelf(companions, monkeypatch):
     body = {
         "events": [],
         "shelves": re.findall(r'data-recency-personal="(.*?)"', html),
-        "staying": re.findall(r'data-recency-shelf="(.*?)"', html)[-1:],
+        "staying": [],
     }
-    [own] = shopper.post("/recency/shelves/", body, "application/json").json()["shelves"]
+    own, _ = shopper.post("/recency/shelves/", body, "application/json").json()["shelves"]
     assert {2, 3}.isdisjoint(shelves(own)["You may also like"])
 
 

@@ -57,12 +57,13 @@ def moves_from_orders(
     orders: PackedList, often: Collection[str], common: Mapping[str, float]
 ) -> dict[str, float]:
     """The anchor's best companions, each with the moves that its shared orders are worth."""
-    entries = orders.entries[:_COMPANIONS]
+    entries, often = orders.entries, set(often)
     total = min(_ORDER_MOVES * orders.evidence, _MOST_ORDER_MOVES / entries[0][1])
+    entries.sort(key=lambda entry: entry[0] not in often)
     worth = {}
-    for item, p in entries:
-        # Old orders fade, but one visitor must not overtake what several have bought.
-        moves = total * p + (item in often)
+    for item, p in entries[:_COMPANIONS]:
+        # Old orders fade, but one visitor must not overtake what two have bought.
+        moves = max(total * p, OFTEN if item in often else 0)
         worth[item] = moves * _own_part(common.get(item, 0))
     return worth
 

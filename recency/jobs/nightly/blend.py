@@ -61,7 +61,10 @@ def refit_weights(recommender: Recommender) -> str:
     log, pk = Log(recommender.pk), recommender.pk
     events, words = log.latest(EVENTS), partial(read_words, pk)
     fit = refit(events, log.items, recommender.tuning, interval_of(pk), read_weights(pk), words)
-    now, note = timezone.now(), _in_words(fit, "The blend", "moves")
+    now, note = (
+        timezone.now(),
+        _in_words(fit, "related products", "moves from one product to another"),
+    )
     values: dict[str, object] = {"checked_at": now, "note": note}
     with database.atomic():
         if fit.adopted:
@@ -80,7 +83,7 @@ def refit_strangers(recommender: Recommender) -> str:
     first_views = count_first_views(visit_starts(events), size)
     corrected = _corrections(recommender, events, log.items)
     write_stranger_fit(pk, first_views, corrected, log.items, fit.weights if fit.adopted else None)
-    return _in_words(fit, "The order for strangers", "visits", "visits")
+    return _in_words(fit, "new visitors", "visits")
 
 
 def _corrections(recommender: Recommender, events: Events, keys: Keys) -> Floats:
@@ -104,20 +107,19 @@ def refit_customers(recommender: Recommender) -> str:
     adopted = {shelf: fit.weights for shelf, fit in fits.items() if fit.adopted}
     write_customer_fit(recommender.pk, orders.table(orders.end), keys, adopted)
     return " ".join(
-        _in_words(fit, f"For customers, {shelf}", "orders", "lines of returning customers")
-        for shelf, fit in fits.items()
+        _in_words(fit, shelf, "purchases by returning customers") for shelf, fit in fits.items()
     )
 
 
-def _in_words(fit: Refit, subject: str, examples: str, choices: str = "moves") -> str:
+def _in_words(fit: Refit, subject: str, choices: str) -> str:
     if fit.old is None or fit.new is None:
         return (
-            f"{subject} keeps its weights: "
-            f"a fit needs {LEAST_CHOICES} recent {choices} to learn from."
+            f"The ranking for {subject} is not adjusted to your shop this time: "
+            f"a fit needs {LEAST_CHOICES} recent {choices}."
         )
     verdict = "has new weights" if fit.adopted else "keeps its weights"
     return (
-        f"{subject} {verdict}. Fitted on {fit.examples:,} {examples} and tried on the latest of "
-        f"them, the new ones have a hit rate of {fit.new[0]:.3f} and an MRR of {fit.new[1]:.3f}, "
-        f"against {fit.old[0]:.3f} and {fit.old[1]:.3f}."
+        f"The ranking for {subject} {verdict}. Tried on the latest {choices}, the new ones put "
+        f"the shopper's choice in the first ten {fit.new[0]:.1%} of the time, and the old ones "
+        f"{fit.old[0]:.1%} (mean reciprocal rank {fit.new[1]:.3f} and {fit.old[1]:.3f})."
     )

@@ -85,7 +85,7 @@ def bootstrap(
             lists = _supplied(scores, distances, log.items)
         else:
             if worded := prepare_words(row.pk):
-                record.note = f"{worded:,} products have neighbours by their words."
+                record.note = f"{worded:,} products have others with like names or texts."
             if orders is None and (history := conf.hook("RECENCY_ORDER_HISTORY")):
                 orders = history(row.name)
             lists = _fitted(record, log, () if orders is None else orders, on_progress)
@@ -113,8 +113,10 @@ def _fitted(record: Run, log: Log, orders: Orders, on_progress: OnProgress) -> L
     except DegenerateFitError as error:
         if progress_of(record.recommender_id).baseline_at:
             raise DegenerateFitError(f"{error} The old baseline stays.") from error
-        popular = f"{error} Lists start from the most popular products."
-        _note(record, popular if events.size else "There are no events to fit yet.")
+        popular = f"{error} Shelves start from names and from the most popular products."
+        _note(
+            record, popular if events.size else "There are no visits or orders to learn from yet."
+        )
         return with_popular(Lists.empty(user_items.shape[1]), user_items)
 
 
