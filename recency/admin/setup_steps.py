@@ -12,6 +12,7 @@ from recency.models import Recommender, Run
 from recency.reports.health import Health
 from recency.reports.totals import daily_totals
 from recency.storage.failures import errors_logged
+from recency.storage.ledger import currencies_of
 
 _PRODUCTS_LOOKED_AT = 10
 _RUNS_LOOKED_AT = 30
@@ -81,12 +82,13 @@ def steps_of(recommender: Recommender, health: Health) -> list[Step]:
 
 def _cards_have_a_currency(recommender: Recommender) -> bool:
     """True also where products have no prices, as far as the first few tell."""
-    if not recommender.currency and catalogue.is_configured():
+    currency = currencies_of(recommender.pk).own
+    if not currency and catalogue.is_configured():
         with errors_logged("describe a product"):
             products = describable(catalogue.all_products(), ["price"])[:_PRODUCTS_LOOKED_AT]
             prices = [describe(product, ["price"]) for product in products]
             return bool(prices) and all(one.price is None or one.currency for one in prices)
-    return bool(recommender.currency)
+    return bool(currency)
 
 
 def _is_scheduled(recommender: Recommender) -> bool:
@@ -116,7 +118,7 @@ def description_sources(recommender: Recommender) -> list[Source]:
             given, description = hook(product) if hook else {}, describe(product)
             examples = {part: getattr(description, part) for part in parts}
             if description.price is not None:
-                currency = description.currency or recommender.currency
+                currency = description.currency or currencies_of(recommender.pk).own
                 examples["price"] = format_price(description.price, currency)
             return [
                 Source(label, part in given, guessed.get(part, ""), examples[part])
