@@ -100,7 +100,7 @@ class JobsAdmin(RecencyAdmin):
                 return redirect(self.url("job", job.pk))
             proposed.save()
             self.log_change(request, proposed, proposal.summary)
-        messages.success(request, _("The tuning is saved. It takes effect at the next run."))
+        messages.success(request, _("The tuning is saved. Lists learn by it from the next run."))
         return redirect(self.url("recommender_change", proposed.pk))
 
 

@@ -10,6 +10,7 @@ from django.shortcuts import redirect
 from django.urls import URLPattern
 from django.utils.translation import gettext as _
 
+from recency import catalogue
 from recency.admin.base import ReadOnlyAdmin, require
 from recency.admin.list_index import index_context
 from recency.admin.placement_choice import placement_label
@@ -80,6 +81,7 @@ class ListAdmin(ReadOnlyAdmin):
             known[anchor].name,
             recommender=recommender,
             anchor=anchor,
+            is_gone=catalogue.is_configured() and not catalogue.own_keys([anchor]),
             preview=preview,
             report=report,
             placement=placement,

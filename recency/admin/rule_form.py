@@ -96,7 +96,9 @@ class RuleForm(forms.ModelForm):  # type: ignore[type-arg]
             self.initial["item"] = [first]
 
     def clean_item(self) -> str:
-        keys = self._keys(self.cleaned_data["item"], self.instance.product_keys)
+        texts, earlier = self.cleaned_data["item"], self.instance.product_keys
+        self.instance.items = texts  # If one is refused, the model need not ask for a product too.
+        keys = self._keys(texts, earlier)
         self.instance.items = keys[1:]
         return keys[0] if keys else ""
 

@@ -80,6 +80,14 @@ class Report:
         return bool(self.test.tested) and not self.is_mixed
 
     @property
+    def switched_off(self) -> list[str]:
+        """The placements of a running test that show nothing now."""
+        test = self.test
+        names = [test.placement, *(test.shown_by(arm)[1] for arm in Arm)]
+        off = Placement.objects.filter(recommender=test.recommender_id, enabled=False)
+        return [] if test.ended_at else [one.name for one in off.filter(name__in=names)]
+
+    @property
     def change_in_words(self) -> str:
         """Why the verdict may not be about today's shelves, or the empty string."""
         if self.is_mixed:

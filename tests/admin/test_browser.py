@@ -1,6 +1,6 @@
 import pytest
 
-from recency.models import Recommender, Rule
+from recency.models import Placement, Recommender, Rule
 from tests.admin.conftest import MARKUP
 
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -76,3 +76,21 @@ def test_the_rule_form_shows_what_its_action_needs(admin):
     admin.click("[name=_save]")
     admin.wait_for_selector("#result_list:has-text('Category “a”')")
     assert Rule.objects.get(action="favour").anchor == "17"
+
+
+def test_a_double_click_copies_once_and_an_edit_is_not_left_unasked(admin):
+    asked = []
+    admin.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.accept()))
+    admin.goto(f"{admin.url}placement/shelf/?placement=related")
+    twice = "async (button) => { button.click(); await new Promise(setTimeout); button.click(); }"
+    with admin.expect_navigation():
+        admin.locator("text=Copy to try a change").evaluate(f"(one) => {{ ({twice})(one); }}")
+    assert Placement.objects.filter(name__contains="copy").count() == 1
+    admin.fill("#id_title", "More")
+    admin.click("text=Preview and figures")
+    admin.click("#content >> text=Settings")
+    assert (admin.input_value("#id_title"), asked) == ("More", [])
+    admin.fill("#id_title", "Less")
+    admin.click(".historylink")
+    admin.wait_for_url("**/history/")
+    assert asked == ["beforeunload"]

@@ -136,6 +136,11 @@ def test_a_rule_of_a_deleted_placement_does_not_spread_to_all(products, recommen
     assert Rule.objects.values_list("item", "placement").get() == ("3", "gone")
 
 
+def test_an_unknown_product_is_one_error(products, admin_client):
+    response = OpenForm(admin_client, f"{ADMIN}rule/add/?action=block").post(item="zebra")
+    assert response.context["errors"] == [["No product has the name or key “zebra”."]]
+
+
 def test_a_double_click_makes_one_rule_and_removes_it_without_an_error(products, admin_client):
     form = OpenForm(admin_client, f"{ADMIN}rule/add/?action=block&item=2&anchor=1")
     for _ in range(2):

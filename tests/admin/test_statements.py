@@ -88,6 +88,11 @@ def test_a_list_previews_no_shelf_that_is_off(products, recommender, admin_clien
     assert ("recency-card" in page, "switched off" in page) == (False, True)
 
 
+def test_a_list_previews_no_shelf_for_a_product_that_is_gone(products, admin_client):
+    page = admin_client.get(f"{ADMIN}anchorlist/list/?anchor=99").text
+    assert ("recency-card" in page, "no page shows this shelf" in page) == (False, True)
+
+
 def test_previews_show_a_shelf_alone_and_link_to_the_page(products, clerk):
     preview = f"{ADMIN}placement/shelf/?placement=related&anchor=1"
     assert 'href="/products/1/"' in clerk("view_placement").get(preview).text
@@ -150,6 +155,12 @@ def test_nothing_has_won_that_was_not_compared(won, recommender, admin_client, w
     assert "without a verdict" in admin_client.get(report).text
     page = admin_client.get(f"{TESTS}{won.pk}/adopt/").text
     assert ("does not show that this is better" in page, "spend more" in page) == (True, False)
+
+
+def test_a_report_says_that_an_arm_is_switched_off(won, admin_client):
+    assert "is switched off" not in admin_client.get(f"{TESTS}{won.pk}/change/").text
+    Placement.objects.filter(name="related-copy").update(enabled=False)
+    assert "“related-copy” is switched off" in admin_client.get(f"{TESTS}{won.pk}/change/").text
 
 
 def test_adopting_is_no_change_during_the_test(won, admin_client):
