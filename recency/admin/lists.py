@@ -19,6 +19,7 @@ from recency.admin.rule_form import RuleForm, remove_twins
 from recency.admin.rule_status import RuleWording, warnings_about
 from recency.admin.widgets import ProductSelect
 from recency.core.errors import RecencyError
+from recency.core.ranking.signals import GROWN
 from recency.models import AnchorList, Recommender, Rule
 from recency.models.placements import RELATED
 from recency.models.setups import placements_of
@@ -93,6 +94,8 @@ class ListAdmin(ReadOnlyAdmin):
             lines=[
                 (line, Card.of(known[line.key], line.state), explainer.why(line)) for line in lines
             ],
+            takes_picks=report.stored.learned.evidence < GROWN
+            and any(slot.source == "similar" for slot in slots),
             longest=max((line.probability for line in lines), default=1),
             together=[(key, known[key], 100 * share) for key, share in together],
             rules=_explained(page, recommender, anchor, rules),
@@ -130,7 +133,9 @@ class ListAdmin(ReadOnlyAdmin):
                     recommender,
                     _("Reset the list of %s.") % described([anchor])[anchor].name,
                 )
-                messages.success(request, _("The list starts again from its baseline."))
+                messages.success(
+                    request, _("The list has forgotten what it learned from shoppers' moves.")
+                )
         elif action == "remove":
             require(request.user.has_perm("recency.delete_rule"))
             self._remove_rule(request, recommender)

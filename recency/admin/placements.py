@@ -33,13 +33,21 @@ Kind = Placement.Kind
 _EARNERS = 50
 
 _SHOWS: dict[str, Any] = {
-    Kind.RELATED: _("What shoppers go on to from the page's product, suited to this visit."),
-    Kind.BOUGHT_TOGETHER: _("What shares an order with the page's product, or with a cart."),
-    Kind.FOR_YOU: _("What follows from this shopper's visit and orders, and is new to them."),
+    Kind.RELATED: _("What shoppers go on to from the page's product, or buy with it."),
+    Kind.BOUGHT_TOGETHER: _(
+        "What shares two orders or more with the page's product, or with a cart."
+    ),
+    Kind.FOR_YOU: _(
+        "What follows from this shopper's visit and orders. A stranger sees what sells."
+    ),
     Kind.RECENTLY_VIEWED: _("What this shopper has looked at. A stranger sees nothing."),
     Kind.BUY_AGAIN: _("What this shopper is likely to buy again. A stranger sees nothing."),
-    Kind.TRENDING: _("What the whole shop is looking at now."),
-    Kind.BEST_SELLERS: _("What has sold most in recent weeks."),
+    Kind.TRENDING: _(
+        "What shoppers look at now, if three shoppers or more came to it in the last week."
+    ),
+    Kind.BEST_SELLERS: _(
+        "What sells most, if three shoppers or more bought it in the last 60 days."
+    ),
     Kind.NEW: _("The products that were added last."),
     Kind.LISTING: _("A category's or a search's own products, with the most wanted first."),
 }

@@ -83,7 +83,7 @@ def warnings_about(request: HttpRequest, rule: Rule) -> list[str]:
         return [_("The rule is saved, but has no effect now. %s") % effect.trouble]
     warnings = []
     if remarks := wording.exceptions(effect):
-        warnings.append(remarks)
+        warnings.append(_("The rule is saved. %s") % remarks)
     for rival in rivals:
         lost = found.get(rival.pk, Effect())
         if lost.trouble:

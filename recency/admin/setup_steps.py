@@ -9,6 +9,7 @@ from recency import catalogue, conf
 from recency.catalogue.descriptions import describable, describe, guesses
 from recency.catalogue.prices import format_price
 from recency.models import Recommender, Run
+from recency.models.recommender import DEFAULT
 from recency.reports.health import Health
 from recency.reports.totals import daily_totals
 from recency.storage.failures import errors_logged
@@ -37,6 +38,9 @@ class Source(NamedTuple):
 
 
 def steps_of(recommender: Recommender, health: Health) -> list[Step]:
+    flag = argument = ""
+    if recommender.name != DEFAULT:
+        flag, argument = f" --recommender {recommender.name}", f' recommender="{recommender.name}"'
     return [
         Step(
             catalogue.is_configured(),
@@ -46,28 +50,28 @@ def steps_of(recommender: Recommender, health: Health) -> list[Step]:
         Step(
             _cards_have_a_currency(recommender),
             _("Choose the currency of your prices. Without one, cards show a bare number."),
-            "python manage.py recency_configure currency=EUR",
+            f"python manage.py recency_configure currency=EUR{flag}",
             is_in_tuning=True,
         ),
         Step(
             health.last_event_at is not None,
             _("Import your history, or wait for shoppers to make some."),
-            "python manage.py recency_import events.csv",
+            f"python manage.py recency_import events.csv{flag}",
         ),
         Step(
             health.baseline_at is not None,
             _("Fit the baseline, which fills the shelves until they have learned."),
-            "python manage.py recency_bootstrap",
+            f"python manage.py recency_bootstrap{flag}",
         ),
         Step(
             health.last_run is not None,
             _("Make a first run, in which the shelves learn from what shoppers did."),
-            "python manage.py recency_run",
+            f"python manage.py recency_run{flag}",
         ),
         Step(
             daily_totals(recommender.pk).exists(),
             _("Put a shelf on the product page. Its figures appear after the next run."),
-            "{% load recency %}{% recommendations product %}",
+            "{% load recency %}{% recommendations product" + argument + " %}",
         ),
         Step(
             _is_scheduled(recommender),

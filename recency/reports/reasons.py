@@ -9,6 +9,7 @@ from django.utils.translation import ngettext
 
 from recency.catalogue.descriptions import Description
 from recency.core.lists.packing import PackedList
+from recency.core.ranking.signals import GROWN
 from recency.reports.lists import Line, ListReport, Reason
 
 _MOST = 3
@@ -33,7 +34,7 @@ def source_in_words(source: str) -> str:
         "favoured": _("Favoured"),
         "blocked": _("Blocked"),
         "hidden": _("Hidden by the shop"),
-        "popular": _("Popular now"),
+        "popular": _("Popular"),
         "similar": _("Similar product"),
         "explored": _("On trial"),
     }
@@ -51,7 +52,13 @@ class Explainer:
             "second_step": _places(stored.second_step),
             "words": _places(stored.words),
         }
-        self.lenders = [(known[key].name, _places(lists.learned)) for key, lists in report.lenders]
+        is_blended = any(line.reasons for line in report.lines)
+        self.companions = _places(stored.bought_together) if is_blended else {}
+        self.is_young = stored.learned.evidence < GROWN
+        self.lenders = [
+            (known[key].name, _places(lists.learned), _places(lists.bought_together))
+            for key, lists in report.lenders
+        ]
 
     def why(self, line: Line) -> list[Why]:
         """The product's chance, divided among the signals that help it; then what hurts it most.
@@ -79,15 +86,18 @@ class Explainer:
 
     def _sentence(self, key: str, reason: Reason) -> str:
         signal, count = reason.signal, round(reason.value)
+        if signal == "list":
+            return self._of_moves_and_orders(key)
         if signal in self.places:
-            place = self.places[signal].get(key)
-            return self._of_own_list(signal, key, place) if place else _OF_THE_VISIT[signal]()
+            return _of_nightly_list(signal, self.places[signal].get(key))
         if signal in ("second_list", "third_list"):
-            name, places = self.lenders[signal == "third_list"]
+            name, places, _orders = self.lenders[signal == "third_list"]
+            if key not in places:
+                return _("Bought with %s, which this shopper saw") % name
             text = _("No. %(place)s in the list of %(name)s, which this shopper saw")
             return text % {"place": places[key], "name": name}
         if signal == "older_lists":
-            count = sum(key in places for name, places in self.lenders[2:])
+            count = sum(key in moves or key in orders for name, moves, orders in self.lenders[2:])
             text = ngettext(
                 "In the list of %s product seen earlier",
                 "In the lists of %s products seen earlier",
@@ -102,23 +112,35 @@ class Explainer:
             return _popularity(reason)
         return text % count
 
-    def _of_own_list(self, signal: str, key: str, place: int) -> str:
-        if signal == "list":
+    def _of_moves_and_orders(self, key: str) -> str:
+        """A list starts from shared orders, which count for less as shoppers' moves come."""
+        sentences = []
+        if place := self.places["list"].get(key):
             text = _("No. %(place)s with shoppers of this product: %(share)s%%")
-            return text % {"place": place, "share": number_format(round(100 * self.shares[key], 1))}
-        return {
-            "baseline": _("No. %s in the baseline"),
-            "second_step": _("No. %s of those reached by way of another product"),
-            "words": _("No. %s by likeness of name and text"),
-        }[signal] % place
+            share = number_format(round(100 * self.shares[key], 1))
+            sentences.append(text % {"place": place, "share": share})
+        if key in self.companions and (self.is_young or not sentences):
+            sentences.append(_("No. %s of what is bought with this product") % self.companions[key])
+        return ". ".join(sentences) or _("In this product's list")
 
 
-_OF_THE_VISIT = {
-    "list": lambda: _("In this product's list"),
-    "baseline": lambda: _("In the baseline of a product that this shopper saw"),
-    "second_step": lambda: _("Two steps from a product that this shopper saw"),
-    "words": lambda: _("Its words are like those of a product that this shopper saw"),
-}
+def _of_nightly_list(signal: str, place: int | None) -> str:
+    """``place`` is None for a product that only the visit's other products lead to."""
+    own, of_the_visit = {
+        "baseline": (
+            _("No. %s in the baseline"),
+            _("In the baseline of a product that this shopper saw"),
+        ),
+        "second_step": (
+            _("No. %s of those reached by way of another product"),
+            _("Two steps from a product that this shopper saw"),
+        ),
+        "words": (
+            _("No. %s by likeness of name and text"),
+            _("Its words are like those of a product that this shopper saw"),
+        ),
+    }[signal]
+    return own % place if place else of_the_visit
 
 
 def _popularity(reason: Reason) -> str:

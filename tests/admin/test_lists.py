@@ -91,6 +91,17 @@ def test_what_is_bought_together_is_shown(products, recommender, admin_client):
     ]
 
 
+def test_shared_orders_are_among_the_reasons(products, recommender, admin_client):
+    packed = pack(PackedList.of([("7", 0.75), ("4", 0.25)])._replace(evidence=4))
+    OrderList.objects.create(recommender=recommender, anchor="1", packed=packed, often=b"7")
+    page = admin_client.get(LIST).text
+    assert "No. 2 of what is bought with this product" in page
+    assert (page.count("Two or more"), page.count("Not often")) == (1, 1)
+    report = explain_list(recommender, "2", Page(None), ["1"])
+    [why] = Explainer(report, described(["1"])).why(next(o for o in report.lines if o.key == "7"))
+    assert why.text == "Bought with Product 1, which this shopper saw"
+
+
 def test_another_sites_shelf_is_not_filled_with_this_sites_products(
     products, admin_client, settings
 ):

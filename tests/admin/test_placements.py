@@ -83,7 +83,8 @@ def test_a_placement_is_switched_off_and_on_by_those_who_may(products, clerk):
 
 
 def test_a_short_factual_shelf_is_filled_up_on_request(products, admin_client):
-    did("somebody", ("purchase", 7))
+    for buyer in "abc":
+        did(buyer, ("purchase", 7))
     recency.run()
     assert len(recency.recommend(placement="best-sellers")) == 1
     pk = admin_client.get(f"{PLACEMENTS}shelf/?placement=best-sellers").context["placement"].pk
