@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from recency.files.source import FileError
+from recency.files.vocabulary import LABELS
 
 Chosen = Mapping[str, str | Sequence[str]]
 """For some columns, the heading or headings that the user gave."""
@@ -53,6 +54,12 @@ def simplify(name: str) -> str:
 def heading(cell: str) -> str:
     """Simplified, and without the type that RecBole adds, as in ``item_id:token``."""
     return simplify(re.sub(r":(token|float)\s*$", "", cell))
+
+
+def by_our_names(chosen: Chosen) -> Chosen:
+    """The user's choice of columns, with ``Shopper`` or ``Line total`` as the names they are."""
+    names = {simplify(word): name for name, label in LABELS.items() for word in (label, name)}
+    return {names.get(simplify(word), word): given for word, given in chosen.items()}
 
 
 def choose(columns: Sequence[Column], chosen: Chosen) -> list[Column]:

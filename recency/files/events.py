@@ -4,7 +4,6 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from functools import partial
@@ -16,13 +15,13 @@ from recency.core.money import to_units
 from recency.core.values import MAX_KEY_LENGTH, MAX_SHELF_LENGTH, EventBatch, Kind
 from recency.files import times
 from recency.files.amounts import Amounts
-from recency.files.columns import Chosen, simplify
+from recency.files.columns import Chosen, by_our_names, simplify
 from recency.files.currencies import currencies_of
-from recency.files.guessing import CountProducts, price_advice, settle_columns
+from recency.files.guessing import CountProducts, address_column, price_advice, settle_columns
 from recency.files.keys import checked_key, is_compound, parse_key
 from recency.files.kinds import EXAMPLES, IGNORE, KINDS, RETURN, Kinds, LeftOut
 from recency.files.nesting import Unpacker
-from recency.files.orders import Earlier, LineReader, OrderLine, counted
+from recency.files.orders import LineReader, OrderLine, counted
 from recency.files.shapes import (
     MONEY,
     OURS,
@@ -35,8 +34,8 @@ from recency.files.source import BrokenRow, FileError, FileName, label_of
 from recency.files.tabular import Record, Table, open_table
 from recency.files.visitors import Visitors
 
-FileEvent = tuple[int, str, str, int, str, tuple[Any, ...], Earlier]
-"""The fields of ``EventBatch``, the ``DETAILS`` if our own export gives them, and earlier forms."""
+FileEvent = tuple[int, str, str, int, str, tuple[Any, ...], str]
+"""The fields of ``EventBatch``, the ``DETAILS`` if our own export gives them, and the customer."""
 
 DETAILS = (
     "position", "placement", "shown", "order_key", "quantity", "price", "currency",
@@ -113,7 +112,16 @@ class Findings:
     name: str
     format: str
     """Such as "Shopify orders", or "events" for a file of no known export."""
-    headings: Sequence[str] = ()
+    digest: str = ""
+    """The SHA-256 of its bytes."""
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """What can be given to choose each of its columns, and what to show for it."""
+    address_column: str = ""
+    """The heading of the buyers' e-mail addresses."""
+    rows: int = 0
+    warnings: list[str] = field(default_factory=list)
+    """The notes that put the reading in doubt."""
+    unread: list[Any] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)
     """For each of our columns that the file has, its heading there."""
     kinds: Counter[str] = field(default_factory=Counter)
@@ -159,8 +167,9 @@ class EventReader:
     def read(self, name: FileName, *, with_orders: bool = True) -> Iterator[Batch]:
         """May fail after it has yielded: store nothing until it is exhausted."""
         options = self.options
-        wanted = partial(wanted_columns, chosen=options.columns, has_kind=bool(options.kind))
-        with open_table(name, wanted, options.encoding, Unpacker(options.columns).rows) as table:
+        chosen = by_our_names(options.columns)
+        wanted = partial(wanted_columns, chosen=chosen, has_kind=bool(options.kind))
+        with open_table(name, wanted, options.encoding, Unpacker(chosen).rows) as table:
             file = _EventFile(self, table, label_of(name), with_orders)
             self.files.append(file.findings)
             yield from file.batches()
@@ -175,7 +184,9 @@ class _EventFile:
         self.shape = shape = shape_of(table.header)
         self.is_ours = shape is OURS
         settle_columns(table, shape, reader.count_products)
-        self.findings = Findings(name, shape.name, [cell.strip() for cell in table.header])
+        self.findings = Findings(
+            name, shape.name, table.digest, table.choices, address_column(table)
+        )
         self.findings.has_whole_orders = shape.kind == "purchase"
         self.left_out = self.findings.left_out
         self.kinds = Kinds(table, shape, options.kind or "", options.kinds)
@@ -185,8 +196,7 @@ class _EventFile:
         stand_in = table.columns.get("visit")
         self.visitors = Visitors(reader.secret, bool(stand_in and stand_in.chosen))
         self.parse_time = times.TimeParser(reader.zone, self._date_order)
-        self._other_columns = [(name, name.split(":")[0]) for name in table.columns if ":" in name]
-        self._has_sure_dates, self._has_orders = True, False
+        self._has_orders = False
         self._serial = self._unknown_zone = ""
         self._rows = 0
         self._busiest: Counter[str] = Counter()
@@ -210,11 +220,10 @@ class _EventFile:
         yield self._counted(batch)
         if not self.options.skip_invalid:
             self.kinds.refuse_unknown()
+        self.findings.rows = self._rows
         unread = () if self._has_orders or self.findings.kinds["purchase"] else MONEY
         self.findings.columns = {
-            name: source
-            for name, source in self.table.sources.items()
-            if ":" not in name and name not in unread
+            name: source for name, source in self.table.sources.items() if name not in unread
         }
 
     def _read(self, line: int, row: Record, batch: Batch) -> None:
@@ -231,27 +240,25 @@ class _EventFile:
             if not is_of_order:
                 self.left_out[LeftOut.NO_PRODUCT] += 1
                 return
-        at, earlier = self._time(row)
-        visitor, item, anchor, plain = self._keys(row, kind)
-        if plain != visitor or self._other_columns:
-            earlier += (("visitor", plain), *self._other_forms(row))
+        at = self._time(row)
+        visitor, item, anchor = self._keys(row, kind)
+        customer = self._named_key("customer", row["customer"]) if "customer" in row else ""
         if self.is_ours and kind != RETURN:  # Its purchases go back into the log as they were.
             details = _details(row)
-            batch.events.append((at, visitor, item, kind, anchor, details, earlier))
+            batch.events.append((at, visitor, item, kind, anchor, details, customer))
             if kind == _PURCHASE and self.with_orders:
                 order, quantity, price, currency = details[3:7]
                 paid = amount_of(quantity, price)
-                logged = OrderLine(at, visitor, item, order, (), quantity, paid, currency)
+                logged = OrderLine(at, visitor, item, order, customer, quantity, paid, currency)
                 batch.order_lines.append(logged._replace(is_logged=True))
             return
         if not is_of_order:
-            batch.events.append((at, visitor, item, kind, anchor, (), earlier))
+            batch.events.append((at, visitor, item, kind, anchor, (), customer))
             return
         money = self.lines.read(row, kind == RETURN)
         original = row.get("original_order", "") if money[3] == LeftOut.RETURN else ""
-        order = row.get("order", "") if original.lower() in PLACEHOLDERS else original
-        order = self._key("order", order)
-        self._add(OrderLine(at, visitor, item, order, earlier, *money), batch)
+        order = self._named_key("order", original) or self._key("order", row.get("order", ""))
+        self._add(OrderLine(at, visitor, item, order, customer, *money), batch)
 
     def _add(self, line: OrderLine, batch: Batch) -> None:
         if not (line.item or line.left_out or self.shape.has_other_lines):
@@ -260,17 +267,19 @@ class _EventFile:
         if line.left_out or not line.item:
             self.left_out[LeftOut(line.left_out or LeftOut.NO_PRODUCT)] += 1
         elif not self.with_orders:
-            batch.events.append((line.at, line.visitor, line.item, _PURCHASE, "", (), ()))
+            batch.events.append(
+                (line.at, line.visitor, line.item, _PURCHASE, "", (), line.customer)
+            )
         if self.with_orders and line.left_out not in (LeftOut.PART, LeftOut.OTHER_KIND):
             batch.order_lines.append(line)
 
-    def _keys(self, row: Record, kind: int) -> tuple[str, str, str, str]:
-        """The visitor, the item, the anchor, and the visitor as one cell gives it."""
+    def _keys(self, row: Record, kind: int) -> tuple[str, str, str]:
+        """The visitor, the item and the anchor."""
         item, anchor = row.get("item", ""), row.get("anchor", "")
         if self.is_ours:  # As they were stored, which allows an event with no visitor or anchor.
-            visitor = self.visitors.hidden(plain := row.get("visitor", ""))
+            visitor = self.visitors.hidden(row.get("visitor", ""))
         else:
-            visitor, plain = self.visitors.of(row, kind)
+            visitor = self.visitors.of(row, kind)
             if kind != _CLICK:
                 anchor = ""
                 if not visitor:
@@ -280,18 +289,19 @@ class _EventFile:
         if not item and kind != _IMPRESSION and (self.is_ours or kind not in (_PURCHASE, RETURN)):
             raise ValueError("the item is empty")
         if len(keys := visitor + item + anchor) > MAX_KEY_LENGTH or _NO_PLAIN_KEY.search(keys):
-            is_plain, visitor = plain == visitor, self._key("visitor", visitor)
+            visitor = self._key("visitor", visitor)
             item, anchor = self._key("item", item), self._key("anchor", anchor)
-            plain = visitor if is_plain else plain
-        return visitor, item, anchor, plain
+        return visitor, item, anchor
+
+    def _named_key(self, name: str, text: str) -> str:
+        return "" if text.lower() in PLACEHOLDERS else self._key(name, text)
 
     def _key(self, name: str, text: str) -> str:
         if not self.is_ours and is_compound(text):
             raise ValueError(f"the {name} {text[:40]!r} is a list or a record, and no key")
         return parse_key(name, text)
 
-    def _time(self, row: Record) -> tuple[int, Earlier]:
-        """The time, and the others that the line gives without a column or with another option."""
+    def _time(self, row: Record) -> int:
         text = date = row.get("timestamp", "")
         if text[4:5] != "-" and (date := times.from_serial(text)) != text:
             self._serial = self._serial or f"{text!r} is {date}"
@@ -299,29 +309,13 @@ class _EventFile:
         zone = None
         if (name := row.get("zone")) and not (zone := times.zone_of(name)):
             self._unknown_zone = name
-        at = self.parse_time(text, zone)
-        if text is date and not zone and self._has_sure_dates:
-            return at, ()
-        own = self.parse_time.zone
-        others = [(date, own), (text, own)]
-        if not self._has_sure_dates:
-            others.append((times.swapped(text) or text, zone or own))
-        return at, tuple(("at", one) for one in {self.parse_time(*o) for o in others} - {at})
-
-    def _other_forms(self, row: Record) -> Iterator[tuple[str, Any]]:
-        for column, name in self._other_columns:
-            if text := row.get(column):
-                if name == "timestamp":
-                    with suppress(ValueError, FileError):
-                        yield "at", self.parse_time(times.from_serial(text))
-                else:
-                    yield name, self.visitors.hidden(text) if name == "visitor" else text
+        return self.parse_time(text, zone)
 
     def _date_order(self) -> str:
         with self.table.ahead("timestamp") as records:
             dates = ((line, record.get("timestamp", "")) for line, record, _ in records)
             given, usual = self.options.date_order, self.shape.date_order
-            order, self._has_sure_dates = times.date_order_of(dates, given, usual)
+            order = times.date_order_of(dates, given, usual)
         self.table.notes.append(f"Dates are read {order}.")
         return order
 

@@ -21,6 +21,7 @@ from recency.files.shapes import (
 from recency.files.source import FileError
 from recency.files.tabular import Table
 from recency.files.times import date_of
+from recency.files.visitors import is_address
 
 CountProducts = Callable[[Collection[str]], int]
 """How many of these keys are the shop's products."""
@@ -35,10 +36,7 @@ _FEW_STATUSES = 15
 
 
 def settle_columns(table: Table, shape: Shape, count_products: CountProducts | None) -> None:
-    """Decides what headings alone cannot.
-
-    It also adds, as ``item:sku`` and the like, the columns that an earlier import may have taken.
-    """
+    """Decides what headings alone cannot."""
     table.refuse_repeated("timestamp", "visitor", "item", "kind", "anchor", *PRICES)
     if shape is OURS:
         return
@@ -50,11 +48,6 @@ def settle_columns(table: Table, shape: Shape, count_products: CountProducts | N
     _settle_money(table)
     if shape is OTHER:
         _note_unread_discount(table)
-    for name in ("timestamp", "visitor", "order"):
-        if (column := table.columns.get(name)) and column.chosen:
-            usual = Column(name, column.aliases).places(table.headings)
-            if usual and usual != column.places(table.headings):
-                table.columns[f"{name}:"] = Column(f"{name}:", column.names, required=False)
 
 
 def price_advice(table: Table) -> str:
@@ -69,9 +62,21 @@ def price_advice(table: Table) -> str:
     return "If the file has one, name it with --column price=HEADING."
 
 
+def address_column(table: Table) -> str:
+    """The heading of the buyers' e-mail addresses, if the file has them."""
+    for name in ("customer", "visitor", "email"):
+        if table.heading_of(name) and any(map(is_address, table.values(name))):
+            return table.choice_of(name)
+    for choice in table.choices if table.heading_of("order") else ():
+        # A column with one address throughout is the seller's.
+        if len(set(filter(is_address, table.sample(choice)))) > 1:
+            return choice
+    return ""
+
+
 def _is_of_orders(table: Table, name: str) -> bool:
     """Whether the lines of an order never differ in this column."""
-    orders, cells = table.sample(table.heading_of("order")), table.sample(name)
+    orders, cells = table.values("order"), table.sample(name)
     values = {(order, cell) for order, cell in zip(orders, cells, strict=True) if cell}
     return all(orders) and len(values) <= len(set(orders)) < len(orders)
 
@@ -82,11 +87,11 @@ def _option(name: str, written: str) -> str:
 
 def _settle_time(table: Table) -> None:
     """Keeps the ``time`` only where it is the time of day to a date in another column."""
-    written, stamp = table.heading_of("time"), table.columns["timestamp"]
+    written, stamp = table.choice_of("time"), table.columns["timestamp"]
     time = table.columns.pop("time", None)
     if not (time and written and any(map(_TIME_OF_DAY.fullmatch, table.sample(written)))):
         return
-    if table.heading_of("timestamp") == written:
+    if table.choice_of("timestamp") == written:
         stamp = Column(
             "timestamp", [name for name in stamp.aliases if heading(name) != heading(written)]
         )
@@ -95,7 +100,7 @@ def _settle_time(table: Table) -> None:
                 f"{written!r} holds only times of day. Name the column of dates with "
                 "--column timestamp=HEADING."
             )
-    dates = table.sample(table.headings[stamp.places(table.headings)[0]])
+    dates = table.sample(table.choice_at(stamp.places(table.headings)[0]))
     if any(text and ":" not in date_of(text) and not re.match(r"\d{9}", text) for text in dates):
         table.columns |= {"timestamp": stamp, "time": time}
 
@@ -118,9 +123,6 @@ def _settle_item(table: Table, shape: Shape, count_products: CountProducts | Non
                 f"{table.heading_of('item')!r} is empty throughout. Name the column of products "
                 "with --column item=HEADING."
             )
-    if heading(best) not in names[:1]:
-        for name in set(names) - {heading(best)}:
-            table.columns[f"item:{name}"] = Column(f"item:{name}", [name], required=False)
 
 
 def _best_item(table: Table, names: list[str], shape: Shape, count: CountProducts | None) -> str:
@@ -155,7 +157,7 @@ def _counts_lines(samples: dict[str, list[str]]) -> bool:
 
 def _unread(table: Table) -> list[str]:
     read = {place for column in table.columns.values() for place in column.places(table.headings)}
-    return [cell.strip() for place, cell in enumerate(table.header) if place not in read]
+    return [table.choice_at(place) for place in range(len(table.header)) if place not in read]
 
 
 def _settle_status(table: Table, shape: Shape) -> None:
@@ -186,7 +188,7 @@ def _settle_status(table: Table, shape: Shape) -> None:
 def _settle_money(table: Table) -> None:
     """A column of money that the user named takes the place of those that would overrule it."""
     columns, names = table.columns, (*MONEY, "discount_rate")
-    if table.heading_of("paid_price") == table.heading_of("price") != "":
+    if table.choice_of("paid_price") == table.choice_of("price") != "":
         del columns["price" if columns["paid_price"].chosen else "paid_price"]
     chosen = {name for name in names if name in columns and columns[name].chosen}
     unread = {*PRICES, "order_total"} if chosen & set(PRICES) else set()
@@ -194,9 +196,9 @@ def _settle_money(table: Table) -> None:
         unread = set(names) - {"refunded"}
     if "refund" in table.heading_of("quantity").lower() or table.heading_of("qty_refunded"):
         unread.add("refunded")  # The quantities tell of the same refunds.
-    taken = set(map(table.heading_of, chosen))
+    taken = set(map(table.choice_of, chosen))
     for name in set(names) - chosen:
-        if name in unread or table.heading_of(name) in taken:
+        if name in unread or table.choice_of(name) in taken:
             columns.pop(name, None)
     if not any(map(table.heading_of, (*PRICES, "order_total"))):
         for name in {"sales", "revenue"}.intersection(table.headings):

@@ -58,8 +58,9 @@ _UNPAID = re.compile(
     "|neplatit|ceka|nezaplac|εκκρεμ|αναμον|очікув|неоплат"
 )
 _STANDS = re.compile(
-    "partial|partly|teil|partiel|parcial|parzial|gedeelt|delvis|czesc|частич|一部|部分|request"
-    "|^no[tn]?(cancel|refund|return)|(refund|return|cancellation)(declin|reject|denied|fail)"
+    "partial|partly|teil|partiel|parcial|parzial|gedeelt|delvis|czesc|частич|一部|部分"
+    "|(^no[tn]?|request(ed)?(for|to)?|pending|awaiting)(cancel(?!l?ed)|refund|return)|^no[tn]?cancel"
+    "|(refund|return|cancel|cancell?ation)(request|pending|declin|reject|denied|fail)"
 )
 _PAID = re.compile("compl|paid|pag[aoe]|pay|proces|confirm|done")
 _ON_ITS_WAY = re.compile(
@@ -135,7 +136,7 @@ class Kinds:
             self._meanings[simplify(name)] = kind
         self._default = shape.kind
         if not self._default and lists_orders(table.columns, table.headings):
-            words = set(map(simplify, table.sample(table.heading_of("kind")))) - {""}
+            words = set(map(simplify, table.values("kind"))) - {""}
             if not self._meanings.keys() & words:
                 self._default = "purchase"
                 if heading(table.heading_of("kind")) == "type" and not table.columns["kind"].chosen:

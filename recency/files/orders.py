@@ -24,13 +24,10 @@ from recency.files.tabular import Record
 SAME_ORDER = 31 * DAY
 """Two records of one order may differ this much in time, as when it was placed and when paid."""
 
-Earlier = tuple[tuple[str, Any], ...]
-"""What an import with other options may have read instead: pairs of a field and its value."""
-
 _STATUSES = "status", "payment_status", "line_status"
 _SHARED = (
-    "timestamp", "time", "zone", "visitor", "visit", "kind", "status", "payment_status",
-    "cancelled_at", "currency", "paid",
+    "timestamp", "time", "zone", "visitor", "customer", "visit", "kind", "status",
+    "payment_status", "cancelled_at", "currency", "paid",
 )  # fmt: skip
 _REMEMBERED = 50_000
 _MOST_STATUSES = 40
@@ -44,7 +41,8 @@ class OrderLine(NamedTuple):
     visitor: str
     item: str
     order: str
-    earlier: Earlier
+    customer: str = ""
+    """As the file has it, which may be an e-mail address."""
     quantity: int | None = None
     """Negative where a return says that so many pieces came back."""
     amount: int | None = None
@@ -62,10 +60,6 @@ class OrderLine(NamedTuple):
 
     def group(self) -> str:
         return order_name(self.order, self.visitor, self.at)
-
-    def forms(self, name: str) -> list[Any]:
-        """A field's value, and those that an earlier import may have stored."""
-        return [getattr(self, name), *(value for own, value in self.earlier if own == name)]
 
 
 class LineReader:
@@ -181,6 +175,10 @@ class FileOrder:
     returns: list[OrderLine]
     is_whole: bool
     """Whether a line that the files lack is no part of it."""
+    file: int = 0
+    """The number of the last file that has it."""
+    parts: Sequence["FileOrder"] = ()
+    """If several files have it, what each says of it alone."""
 
 
 @dataclass
@@ -253,21 +251,20 @@ class FileOrders:
         self.repeated = 0
         """The sales of one file that a later file has again."""
         self._disk = sqlite3.connect("")
-        self._disk.execute("CREATE TABLE runs (key, file, is_whole, lines)")
+        self._disk.execute("CREATE TABLE runs (key, file, lines)")
+        self._have_whole_orders: set[int] = set()
 
     def close(self) -> None:
         self._disk.close()
 
     def add(self, file: int, lines: Iterable[OrderLine], are_whole: bool) -> None:
+        if are_whole:
+            self._have_whole_orders.add(file)
         runs = (
-            (key.encode(), file, are_whole, marshal.dumps(list(map(tuple, run)), 2))
+            (key.encode(), file, marshal.dumps(list(map(tuple, run)), 2))
             for key, run in groupby(lines, OrderLine.group)
         )
-        self._disk.executemany("INSERT INTO runs VALUES (?, ?, ?, ?)", runs)
-
-    def __contains__(self, group: str) -> bool:
-        found = self._disk.execute("SELECT 1 FROM runs WHERE key = ?", [group.encode()])
-        return bool(found.fetchone())
+        self._disk.executemany("INSERT INTO runs VALUES (?, ?, ?)", runs)
 
     def __iter__(self) -> Iterator[FileOrder]:
         """In the order of their first lines. It fills the receipt anew."""
@@ -276,14 +273,21 @@ class FileOrders:
         by_first_line = "min(rowid) OVER (PARTITION BY key), rowid"
         rows = self._disk.execute(f"SELECT * FROM runs ORDER BY {by_first_line}")
         for _, same in groupby(rows, itemgetter(0)):
-            runs = list(same)
-            lines = [
-                (run[1], OrderLine._make(one)) for run in runs for one in marshal.loads(run[3])
-            ]
+            lines = []
+            for _, file, run in same:
+                lines += [(file, OrderLine._make(one)) for one in marshal.loads(run)]
             for own in _apart_in_time(lines):
-                order = self._settled(self._latest(own), any(run[2] for run in runs))
+                order = self._of_all_files(own)
                 self.receipt.count(order)
                 yield order
+
+    def _of_all_files(self, lines: list[tuple[int, OrderLine]]) -> FileOrder:
+        files = sorted({file for file, _ in lines})
+        order = self._settled(self._latest(lines), files, self.receipt)
+        if files[1:]:
+            by_file = {file: [line for own, line in lines if own == file] for file in files}
+            order.parts = [self._settled(by_file[file], [file], Receipt()) for file in files]
+        return order
 
     def _latest(self, lines: Sequence[tuple[int, OrderLine]]) -> list[OrderLine]:
         """Of each product and each return, what the last file that has it says."""
@@ -299,11 +303,11 @@ class FileOrders:
                 self.repeated += bool(line.item and not line.left_out)
         return kept
 
-    def _settled(self, lines: list[OrderLine], is_whole: bool) -> FileOrder:
+    def _settled(self, lines: list[OrderLine], files: list[int], receipt: Receipt) -> FileOrder:
         returns = [line for line in lines if line.left_out == LeftOut.RETURN]
         listed = [line for line in lines if line.left_out != LeftOut.RETURN]
         sales = [line for line in listed if not line.left_out]
-        receipt, refund = self.receipt, 0
+        refund = 0
         for line in sales:
             receipt.discounts[line.currency or receipt.currency] += line.discount
         if sales and (stated := [line.order_money for line in listed if line.order_money]):
@@ -317,7 +321,8 @@ class FileOrders:
             receipt.refunds += before - receipt.sums(sales)
         sales = [line for line in sales if line.item or line.amount]
         first = (listed or returns)[0]
-        return FileOrder(first, sales, listed, returns, is_whole and bool(first.order))
+        is_whole = bool(first.order and self._have_whole_orders.intersection(files))
+        return FileOrder(first, sales, listed, returns, is_whole, files[-1])
 
 
 def _apart_in_time(lines: list[tuple[int, OrderLine]]) -> list[list[tuple[int, OrderLine]]]:
@@ -365,7 +370,7 @@ def after_returns(lines: list[OrderLine], returns: Iterable[OrderLine]) -> list[
 
 def _after_return(lines: list[OrderLine], back: OrderLine) -> list[OrderLine]:
     """An order's lines once a return has come off its product, or else off the whole order."""
-    own = [line for line in lines if line.item and line.item in back.forms("item")]
+    own = [line for line in lines if line.item and line.item == back.item]
     others = [line for line in lines if line not in own]
     currencies = {line.currency for line in (*(own or lines), back)} - {""}
     refund = None if len(currencies) > 1 else back.amount

@@ -26,6 +26,7 @@ HEADINGS: Mapping[str, Sequence[str]] = {
         "session_id", "session", "user_session", "customer_user_id", "customer_user",
         "customer_no", "customer_number", "member_id", "buyer_id", "order_id",
     ),
+    "customer": (),
     "visit": (
         "session_id", "session", "user_session", "visit_id", "ga_session_id", "anonymous_id",
         "cookie_id",
@@ -91,6 +92,7 @@ HEADINGS: Mapping[str, Sequence[str]] = {
     "qty_refunded": ("quantity_refunded", "refunded_quantity", "qty_returned"),
     "qty_canceled": ("qty_cancelled", "quantity_cancelled"),
 }
+_BUYERS = [name for name in HEADINGS["visitor"] if name != "order_id"]
 PRICES = ("price", "paid_price", "line_subtotal", "line_total")
 ORDER_MONEY = ("order_total", "order_discount", "total_discount", "refunded")
 MONEY = (*PRICES, "discount", *ORDER_MONEY)
@@ -102,6 +104,9 @@ PLACEHOLDERS = frozenset((
 ))
 """What exports write, in lower case, where they have no value."""
 # fmt: on
+
+_ONLY_BY_NAME = ("order_total", "customer")
+"""A total mostly includes postage and tax, and a file's customer 7 need not be this shop's."""
 
 LIKE_A_PRICE = re.compile("price|prei[sz]|pri[jx]|pre[cçz]|cost")
 _LIKE_A_TOTAL = re.compile("sales|revenue|total|amount|value|paid|betrag|summe|umsatz|montant")
@@ -251,8 +256,7 @@ def wanted_columns(headings: Sequence[str], chosen: Chosen, has_kind: bool) -> l
     shape = shape_of(headings)
     columns = {}
     for name in {**HEADINGS, **shape.headings}:
-        # An order's total mostly includes postage and tax, so it is read only where it is named.
-        if name not in (*shape.unread, "order_total") or name in (*shape.headings, *chosen):
+        if name not in (*shape.unread, *_ONLY_BY_NAME) or name in (*shape.headings, *chosen):
             usual = [alias for alias in HEADINGS.get(name, ()) if alias not in shape.unread]
             aliases = *shape.headings.get(name, ()), *usual
             required = name in ("timestamp", "item")
@@ -264,6 +268,10 @@ def wanted_columns(headings: Sequence[str], chosen: Chosen, has_kind: bool) -> l
         # They stand in for a placeholder as well as for an empty cell.
         columns["visit"] = Column("visit", chosen=others)
         columns["visitor"] = replace(columns["visitor"], chosen=columns["visitor"].chosen[:1])
+    if "customer" in columns and "visitor" in columns and not columns["visitor"].chosen:
+        named = replace(columns["visitor"], aliases=_BUYERS)
+        if not named.places(headings):
+            columns["visitor"] = replace(columns["customer"], name="visitor")
     return list(columns.values())
 
 

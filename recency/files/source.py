@@ -6,6 +6,7 @@ A *sheet* is one way to read a file, which may or may not fit.
 import codecs
 import csv
 import gzip
+import hashlib
 import io
 import json
 import os
@@ -13,7 +14,7 @@ import re
 import shutil
 import sys
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import date
 from functools import partial
@@ -62,10 +63,13 @@ _PART = 512 * 2**20
 class FileError(RecencyError):
     """A file cannot be read. ``open_source`` adds its name to the message."""
 
+    headings: Mapping[str, str] = {}
+    """The file's own, as ``Table.choices`` has them, if they were found."""
+
 
 @contextmanager
-def open_source(name: FileName) -> Iterator[BinaryIO]:
-    """The file's bytes, unzipped and seekable. ``-`` is standard input."""
+def open_source(name: FileName) -> Iterator[tuple[BinaryIO, str]]:
+    """The file's bytes, unzipped and seekable, and their SHA-256. ``-`` is standard input."""
     label = label_of(name)
     try:
         with ExitStack() as stack:
@@ -74,11 +78,14 @@ def open_source(name: FileName) -> Iterator[BinaryIO]:
                 copy = stack.enter_context(TemporaryFile())
                 shutil.copyfileobj(stream, copy)
                 stream = cast(BinaryIO, copy)
+            stream.seek(0)
+            digest = hashlib.file_digest(cast(io.BufferedReader, stream), "sha256").hexdigest()
             if _head(stream, 2) == b"\x1f\x8b":
                 stream = cast(BinaryIO, stack.enter_context(gzip.GzipFile(fileobj=stream)))
-            yield stream
+            yield stream, digest
     except FileError as error:
-        raise RecencyError(f"{label}: {error}") from error
+        error.args = (f"{label}: {error}",)
+        raise
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise RecencyError(f"{label}: the gzip data is damaged or cut short.") from error
     except OSError as error:

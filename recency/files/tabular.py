@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache, partial
 from itertools import islice
 from typing import BinaryIO, NamedTuple
 
-from recency.files.columns import Column, heading
+from recency.files.columns import NO_COLUMN, Column, heading
 from recency.files.keys import is_compound
 from recency.files.source import (
     BrokenRow,
@@ -33,13 +33,20 @@ _Places = list[tuple[str, int]]
 _ROWS = 50
 _RECORDS = 50_000  # Where each names its own fields, the first with a product may come late.
 _SAMPLE = 1000
+_WIDEST = 1000
 _DATA = re.compile(r"[+-]?\d+([.,]\d+)?|\d{1,4}[-/.]\d\d?[-/.]\d\d.*|.*(\d:\d\d|[ ,]\d{4}$).*")
 
 
 class Table:
     def __init__(
-        self, stream: BinaryIO, wanted: Wanted, encoding: str | None, unpack: Unpack | None
+        self,
+        stream: BinaryIO,
+        digest: str,
+        wanted: Wanted,
+        encoding: str | None,
+        unpack: Unpack | None,
     ) -> None:
+        self.digest = digest
         self.notes: list[str] = []
         self._stream = stream
         sheets = sheets_of(stream, encoding, self.notes)
@@ -52,15 +59,38 @@ class Table:
         self.sources: dict[str, str] = {}
         """For each of the ``columns`` that has been read so far, its heading."""
 
+    @cached_property
+    def choices(self) -> dict[str, str]:
+        """What the user can give to choose each column, and what to show for it."""
+        with suppress(FileError), self.ahead() as records:
+            for _, _, cells in records:
+                return _choices(self.header, cells)
+        return _choices(self.header, ())
+
     def heading_of(self, name: str) -> str:
-        """As the file writes it. It is empty if the header lacks that column."""
-        places = self.columns[name].places(self.headings) if name in self.columns else []
+        """A column's heading as the file writes it. It is empty if the header lacks that column."""
+        places = self._places(name)
         return self.header[places[0]].strip() if places else ""
 
+    def choice_of(self, name: str) -> str:
+        """A column's heading, or its number where that heading means another."""
+        places = self._places(name)
+        return self.choice_at(places[0]) if places else ""
+
+    def choice_at(self, place: int) -> str:
+        return _choice(self.header, self.headings, place)
+
     def refuse_repeated(self, *names: str) -> None:
-        for written in filter(heading, map(self.heading_of, names or self.columns)):
-            if self.headings.count(heading(written)) > 1:
-                raise FileError(f"two columns are headed {written!r}. Rename one.")
+        """Raises if two columns have the heading by which one of these was found."""
+        for name in names or self.columns:
+            own = heading(written := self.heading_of(name))
+            if own and self.headings.count(own) > 1:
+                numbers = [str(n) for n, other in enumerate(self.headings, 1) if other == own]
+                if set(numbers).isdisjoint(self.columns[name].chosen):
+                    options = " or ".join(f"--column {name}={number}" for number in numbers)
+                    raise FileError(
+                        f"two columns are headed {written!r}. Rename one, or give {options}."
+                    )
 
     def records(self, columns: Sequence[Column] | None = None) -> Records:
         """The rows that are not empty, and are not the header again, as joined files have it."""
@@ -97,14 +127,24 @@ class Table:
         yield self.records([self.columns[name] for name in names if name in self.columns])
         self._stream.seek(position)
 
-    def sample(self, written: str) -> list[str]:
-        """The first cells under a heading. Ask before the reading begins."""
-        return [record.get(heading(written), "") for record in self._sample]
+    def sample(self, choice: str) -> list[str]:
+        """The first cells under a heading or a number. Ask before the reading begins."""
+        places = Column("", chosen=[choice]).places(self.headings) if choice else []
+        name = self.choice_at(places[0]) if places else ""
+        return [record.get(name, "") for record in self._sample]
+
+    def values(self, name: str) -> list[str]:
+        """The first cells of one of our columns."""
+        return self.sample(self.choice_of(name))
 
     @cached_property
     def _sample(self) -> list[Record]:
-        every = [Column(name) for name in self.headings[:1000] if name]
+        choices = map(self.choice_at, range(min(len(self.header), _WIDEST)))
+        every = [Column(choice, chosen=[choice]) for choice in choices]
         return [record for _, record, _ in islice(self.records(every), _SAMPLE)]
+
+    def _places(self, name: str) -> list[int]:
+        return self.columns[name].places(self.headings) if name in self.columns else []
 
     def _layout(self, columns: Sequence[Column] | None, *header: str) -> tuple[_Places, _Places]:
         """The place of each column, and the places that fill its gaps."""
@@ -123,8 +163,30 @@ class Table:
 def open_table(
     name: FileName, wanted: Wanted, encoding: str | None, unpack: Unpack | None = None
 ) -> Iterator[Table]:
-    with open_source(name) as stream:
-        yield Table(stream, wanted, encoding, unpack)
+    with open_source(name) as (stream, digest):
+        table = Table(stream, digest, wanted, encoding, unpack)
+        try:
+            yield table
+        except FileError as error:
+            error.headings = table.choices
+            raise
+
+
+def _choice(header: Sequence[str], headings: Sequence[str], place: int) -> str:
+    is_clear = headings[place] not in ("", NO_COLUMN) and headings.count(headings[place]) == 1
+    return header[place].strip() if is_clear else str(place + 1)
+
+
+def _choices(header: Sequence[str], first: Sequence[str]) -> dict[str, str]:
+    """A column that goes by its number is shown with its heading, or else with its first cell."""
+    headings, choices = list(map(heading, header)), {}
+    for place, written in enumerate(header[:_WIDEST]):
+        choice = label = _choice(header, headings, place)
+        if choice == str(place + 1):
+            example = written if written not in ("", choice) else "".join(first[place : place + 1])
+            label = f"{choice}: {example.strip()[:40]}".removesuffix(": ")
+        choices[choice] = label
+    return choices
 
 
 def read_table(
@@ -179,7 +241,10 @@ def _find_header(sheets: list[Sheet], wanted: Wanted, unpacked: Sequence[Sheet])
     if failure or not misses:
         raise failure or FileError("the file is empty.")
     closest = min(misses, key=lambda miss: (len(miss.missing), -len(miss.cells)))
-    raise FileError(_advice(closest, wanted))
+    refusal, cells = FileError(_advice(closest, wanted)), closest.cells
+    if type(cells) is not BrokenRow:
+        refusal.headings = _choices([""] * len(cells) if _is_data(cells) else cells, cells)
+    raise refusal
 
 
 def _search(sheet: Sheet, wanted: Wanted, misses: list[_Miss]) -> _Found | None:

@@ -122,14 +122,6 @@ def with_time(date: str, time: str) -> str:
     return f"{date_of(date)} {time}" if date and time and ":" not in date_of(date) else date
 
 
-def swapped(text: str) -> str:
-    """A date such as 01/02/2024 as the other date order has it. It is empty for any other."""
-    match = _YEAR_LAST.fullmatch(text)
-    if not match or int(match[1]) == int(match[3]) or max(int(match[1]), int(match[3])) > 12:
-        return ""
-    return f"{match[3]}{match[2]}{match[1]}{text[match.end(3) :]}"
-
-
 @lru_cache(maxsize=100)
 def zone_of(name: str) -> tzinfo | None:
     """From ``Europe/Paris``, ``Paris``, ``Pacific Time (US & Canada)`` or ``UTC+01:00``."""
@@ -142,17 +134,15 @@ def zone_of(name: str) -> tzinfo | None:
     return ZoneInfo(known[0]) if known else None
 
 
-def date_order_of(
-    times: Iterable[tuple[int, str]], given: str | None, usual: str
-) -> tuple[str, bool]:
-    """The order of day and month, and whether some date in the file proves it."""
+def date_order_of(times: Iterable[tuple[int, str]], given: str | None, usual: str) -> str:
+    """The order of day and month, by the first date in the file that proves it."""
     unclear = against = None
     for number, text in times:
         if match := _YEAR_LAST.fullmatch(text):
             first, second = int(match[1]), int(match[3])
             if (first > 12) != (second > 12):
                 if given in (None, order := DATE_ORDERS[second > 12]):
-                    return order, True
+                    return order
                 against = against or f"line {number}: {text!r} is {order}"
             elif first != second:
                 unclear = unclear or (number, text, match[2])
@@ -163,4 +153,4 @@ def date_order_of(
             f"line {unclear[0]}: {unclear[1]!r} could be day first or month first, and no date in "
             "the file settles it. Give --date-order day-first or --date-order month-first."
         )
-    return given or usual or DATE_ORDERS[0], False
+    return given or usual or DATE_ORDERS[0]
