@@ -100,6 +100,13 @@ class Amounts:
             self._examples.setdefault(name, f"{text} {named}".strip())
         return number, currency
 
+    def number(self, amount: Amount, currency: str, mark: str = "") -> Decimal | None:
+        """An amount's value. ``mark`` is the decimal mark of its column, if that is known."""
+        if not EITHER_WAY.fullmatch(amount.digits):
+            mark = decimal_mark([amount.digits]) or "."
+        number = parse_number(amount.digits, mark or self._mark(amount, currency))
+        return -number if number and amount.is_negative else number
+
     def notes(self) -> Iterator[str]:
         for name, count in self._unread.items():
             yield (
@@ -113,13 +120,10 @@ class Amounts:
             return None, ""
         if (currency := "" if named is None else self._currency_of(amount.sign, named)) is None:
             return None, ""
-        is_unclear = EITHER_WAY.fullmatch(amount.digits)
-        known = currency if named is None else currency or self.currency
-        mark = self._mark(amount, known) if is_unclear else decimal_mark([amount.digits])
-        number = parse_number(amount.digits, mark or ".")
-        if number is None or number >= (2**31 if named is None else 10**12):
+        number = self.number(amount, currency if named is None else currency or self.currency)
+        if number is None or abs(number) >= (2**31 if named is None else 10**12):
             return None, ""
-        return -number if amount.is_negative else number, currency
+        return number, currency
 
     def _named(self, name: str, cell: str) -> str | None:
         """What names the currency of a cell in this column. None if it holds no money."""

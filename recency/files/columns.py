@@ -1,6 +1,7 @@
 """A wanted column, and the headings under which a file may have it."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -54,6 +55,11 @@ def simplify(name: str) -> str:
 def heading(cell: str) -> str:
     """Simplified, and without the type that RecBole adds, as in ``item_id:token``."""
     return simplify(re.sub(r":(token|float)\s*$", "", cell))
+
+
+def option(name: str, choice: str) -> str:
+    """The option that reads a column under one of our names, as it is typed in a shell."""
+    return f"--column {name}={shlex.quote(choice)}"
 
 
 def by_our_names(chosen: Chosen) -> Chosen:

@@ -9,28 +9,30 @@ from datetime import tzinfo
 from functools import partial
 from typing import Any, NamedTuple
 
+from recency.core import clock
 from recency.core.errors import RecencyError
 from recency.core.experiments.spending import amount_of
 from recency.core.money import to_units
 from recency.core.values import MAX_KEY_LENGTH, MAX_SHELF_LENGTH, EventBatch, Kind
 from recency.files import times
 from recency.files.amounts import Amounts
+from recency.files.audit import Audit, UnreadColumn
 from recency.files.columns import Chosen, by_our_names, simplify
 from recency.files.currencies import currencies_of
-from recency.files.guessing import CountProducts, address_column, price_advice, settle_columns
+from recency.files.guessing import CountProducts, address_column, settle_columns
 from recency.files.keys import checked_key, is_compound, parse_key
-from recency.files.kinds import EXAMPLES, IGNORE, KINDS, RETURN, Kinds, LeftOut
+from recency.files.kinds import EXAMPLES, KINDS, OTHER_MEANINGS, RETURN, Kinds, LeftOut, is_refund
+from recency.files.lines import LineReader
 from recency.files.nesting import Unpacker
-from recency.files.orders import LineReader, OrderLine, counted
+from recency.files.orders import OrderLine, counted
 from recency.files.shapes import (
     MONEY,
     OURS,
     PLACEHOLDERS,
-    PRICES,
     shape_of,
     wanted_columns,
 )
-from recency.files.source import BrokenRow, FileError, FileName, label_of
+from recency.files.source import BrokenRow, FileError, FileName, Part, label_of
 from recency.files.tabular import Record, Table, open_table
 from recency.files.visitors import Visitors
 
@@ -46,6 +48,8 @@ _BATCH = 20_000
 _PLACEMENT_LENGTH = 50
 _CLICK, _PURCHASE, _IMPRESSION = Kind.CLICK.value, Kind.PURCHASE.value, Kind.IMPRESSION.value
 _NO_PLAIN_KEY = re.compile(r"['\0\[{|]")
+_DASHES = "-\N{EN DASH}\N{EM DASH}"
+_NO_ITEM = PLACEHOLDERS - {"0", "na"}
 _TOTAL = re.compile(
     r"(?i)\W*((grand|sub|report)\W?)?(totals?|sum|summe|gesamt|totaal|totale|итого|合计|合計)"
     r"(\W*| ?[(:].*| (for|of) .*| \w+:?)"
@@ -61,13 +65,6 @@ _REMEDIES = {
     "is a list or a record": "Name a field inside it with --column item=HEADING, or give",
     "no date and time": "Name a column of dates with --column timestamp=HEADING, or give",
     "": "Mend the line, or give",
-}
-_LEFT_OUT = {
-    LeftOut.CANCELLED: "of cancelled, failed or refunded orders",
-    LeftOut.UNPAID: "of unpaid or draft orders",
-    LeftOut.SKIPPED: "with a status that you chose to leave out",
-    LeftOut.PART: "within another line",
-    LeftOut.SUMMARY: "of totals or units",
 }
 
 
@@ -85,7 +82,8 @@ class EventOptions:
     skip_invalid: bool = False
 
     def __post_init__(self) -> None:
-        for name in filter(None, [self.kind, *(k for k in self.kinds.values() if k != IGNORE)]):
+        mapped = [kind for kind in self.kinds.values() if kind not in OTHER_MEANINGS]
+        for name in filter(None, [self.kind, *mapped]):
             if simplify(name) not in KINDS:
                 raise RecencyError(
                     f"{name!r} is no kind of event: use view, click, cart or purchase."
@@ -121,7 +119,8 @@ class Findings:
     rows: int = 0
     warnings: list[str] = field(default_factory=list)
     """The notes that put the reading in doubt."""
-    unread: list[Any] = field(default_factory=list)
+    unread: list[UnreadColumn] = field(default_factory=list)
+    """The columns of numbers that were not read, in a file of orders."""
     columns: dict[str, str] = field(default_factory=dict)
     """For each of our columns that the file has, its heading there."""
     kinds: Counter[str] = field(default_factory=Counter)
@@ -135,12 +134,17 @@ class Findings:
         """The format and the columns in words. The admin has a table for them."""
         if self.format != "events":
             yield f"Read as {self.format}."
-        if taken := [
-            f"the {name.replace('_', ' ')} from {source!r}"
-            for name, source in self.columns.items()
-            if simplify(source) != simplify(name) or name in MONEY
-        ]:
+        if self.columns and self.format != OURS.name:
+            taken = (
+                f"the {name.replace('_', ' ')} from {own!r}" for name, own in self.columns.items()
+            )
             yield f"Took {', '.join(taken)}."
+        if self.unread:
+            sums = (
+                f"{heading!r} {total}" + (f" (like a {looks_like})" if looks_like else "")
+                for heading, total, looks_like in self.unread
+            )
+            yield f"Numbers that were not read, with their sums: {'; '.join(sums)}."
 
 
 @dataclass
@@ -183,56 +187,69 @@ class _EventFile:
         self.table, self.options, self.with_orders = table, (options := reader.options), with_orders
         self.shape = shape = shape_of(table.header)
         self.is_ours = shape is OURS
-        settle_columns(table, shape, reader.count_products)
+        settle_columns(table, shape, reader.count_products, bool(options.currency))
         self.findings = Findings(
             name, shape.name, table.digest, table.choices, address_column(table)
         )
-        self.findings.has_whole_orders = shape.kind == "purchase"
-        self.left_out = self.findings.left_out
+        self.findings.has_whole_orders = shape.has_whole_orders
         self.kinds = Kinds(table, shape, options.kind or "", options.kinds)
+        self.times = times.RowTimes(reader.zone, self._date_order)
         given = (options.currency or "").upper()
-        self.amounts = Amounts(table, options.decimal or "", given, reader.currency)
-        self.lines = LineReader(shape, self.amounts, options.skip_statuses, options.keep_statuses)
+        amounts = partial(Amounts, table, options.decimal or "", given, reader.currency)
+        self.lines = LineReader(
+            shape, amounts(), self.times.of, options.skip_statuses, options.keep_statuses
+        )
+        # It has amounts of its own, as a guess about an unread number deserves no note.
+        self.audit = Audit(table, amounts(), with_orders)
+        self.left_out = self.findings.left_out = self.audit.left_out
         stand_in = table.columns.get("visit")
         self.visitors = Visitors(reader.secret, bool(stand_in and stand_in.chosen))
-        self.parse_time = times.TimeParser(reader.zone, self._date_order)
-        self._has_orders = False
-        self._serial = self._unknown_zone = ""
         self._rows = 0
+        self._tomorrow, self._future, self._first_in_future = clock.now() + clock.DAY, 0, ""
         self._busiest: Counter[str] = Counter()
 
     def batches(self) -> Iterator[Batch]:
         batch = Batch([], [])
-        for line, row, cells in self.table.records():
+        for number, row, cells in self.table.records():
             self._rows += 1
             try:
                 if type(cells) is BrokenRow:
                     raise ValueError(cells[0])
                 if not row.get("timestamp", "")[:1].isdigit() and self._is_summary(row, cells):
-                    self.left_out[LeftOut.SUMMARY] += 1
+                    self.audit.leave_out(LeftOut.SUMMARY, number, cells)
                 else:
-                    self._read(line, row, batch)
+                    self._read(number, row, cells, batch)
             except ValueError as error:
-                self._invalid(line, str(error))
+                self._invalid(number, row, cells, str(error))
             if not self._rows % _BATCH:
                 yield self._counted(batch)
                 batch = Batch([], [])
         yield self._counted(batch)
         if not self.options.skip_invalid:
             self.kinds.refuse_unknown()
-        self.findings.rows = self._rows
-        unread = () if self._has_orders or self.findings.kinds["purchase"] else MONEY
-        self.findings.columns = {
-            name: source for name, source in self.table.sources.items() if name not in unread
+        self._finish()
+
+    def _finish(self) -> None:
+        found, audit = self.findings, self.audit
+        audit.finish(self.shape, self.times.zone)
+        found.rows, found.unread, found.warnings = self._rows, audit.unread, audit.warnings
+        if self._future:
+            found.warnings.append(
+                f"Found a date in the future on {counted(self._future, 'line')}, such as "
+                f"{self._first_in_future}."
+            )
+        unused = () if audit.has_orders or found.kinds["purchase"] else MONEY
+        found.columns = {
+            name: own for name, own in self.table.sources.items() if name not in unused
         }
 
-    def _read(self, line: int, row: Record, batch: Batch) -> None:
+    def _read(self, number: int, row: Record, cells: Sequence[str], batch: Batch) -> None:
         """Raises ``ValueError`` for a line that is invalid."""
         if "order" in row and not self.is_ours:
             self.lines.share(row)
         if (kind := self.kinds.meaning(row.get("kind", ""))) is None:
-            self.kinds.leave_out(line, row.get("kind", ""))
-            self.left_out[LeftOut.OTHER_KIND] += 1
+            self.kinds.leave_out(number, row)
+            self.audit.leave_out(LeftOut.OTHER_KIND, number, cells if _may_be_paid(row) else ())
             return
         is_of_order = kind in (_PURCHASE, RETURN)
         if self.shape.has_other_lines and row.get("item", "") in ("", "(not set)"):
@@ -240,7 +257,11 @@ class _EventFile:
             if not is_of_order:
                 self.left_out[LeftOut.NO_PRODUCT] += 1
                 return
-        at = self._time(row)
+        if (at := self.times.of(row)) > self._tomorrow:
+            self._future += 1
+            self._first_in_future = (
+                self._first_in_future or f"{row['timestamp'][:40]!r} on line {number}"
+            )
         visitor, item, anchor = self._keys(row, kind)
         customer = self._named_key("customer", row["customer"]) if "customer" in row else ""
         if self.is_ours and kind != RETURN:  # Its purchases go back into the log as they were.
@@ -251,27 +272,43 @@ class _EventFile:
                 paid = amount_of(quantity, price)
                 logged = OrderLine(at, visitor, item, order, customer, quantity, paid, currency)
                 batch.order_lines.append(logged._replace(is_logged=True))
-            return
-        if not is_of_order:
+        elif is_of_order:
+            money = self._money(number, row, cells, kind == RETURN)
+            item, order = self._subject(row, item, money[3])
+            line = OrderLine(at, visitor, item, order, customer, *money)
+            self.audit.count(line, number, cells)
+            self._add(line, batch)
+        else:
             batch.events.append((at, visitor, item, kind, anchor, (), customer))
-            return
-        money = self.lines.read(row, kind == RETURN)
-        original = row.get("original_order", "") if money[3] == LeftOut.RETURN else ""
-        order = self._named_key("order", original) or self._key("order", row.get("order", ""))
-        self._add(OrderLine(at, visitor, item, order, customer, *money), batch)
+
+    def _money(
+        self, number: int, row: Record, cells: Sequence[str], is_return: bool
+    ) -> tuple[Any, ...]:
+        if type(cells) is not Part or not cells.shared:
+            return self.lines.read(row, is_return)
+        shared = [name for name, place in self.table.current.places.items() if place < cells.shared]
+        return self.lines.read_part(row, is_return, shared, number)
+
+    def _subject(self, row: Record, item: str, left_out: str) -> tuple[str, str]:
+        """The product and the order that a line is of. Dashes name no product."""
+        if not (item or left_out or self.shape.has_other_lines):
+            raise ValueError("the item is empty")
+        original = ""
+        if left_out and left_out == LeftOut.RETURN:
+            item = "" if item.lower() in _NO_ITEM else item
+            original = self._named_key("order", row.get("original_order", ""))
+        return item if item.strip(_DASHES) else "", original or self._key(
+            "order", row.get("order", "")
+        )
 
     def _add(self, line: OrderLine, batch: Batch) -> None:
-        if not (line.item or line.left_out or self.shape.has_other_lines):
-            raise ValueError("the item is empty")
-        self._has_orders = True
-        if line.left_out or not line.item:
-            self.left_out[LeftOut(line.left_out or LeftOut.NO_PRODUCT)] += 1
-        elif not self.with_orders:
+        if self.with_orders:
+            if line.left_out not in (LeftOut.PART, LeftOut.OTHER_KIND):
+                batch.order_lines.append(line)
+        elif line.item and not line.left_out:
             batch.events.append(
                 (line.at, line.visitor, line.item, _PURCHASE, "", (), line.customer)
             )
-        if self.with_orders and line.left_out not in (LeftOut.PART, LeftOut.OTHER_KIND):
-            batch.order_lines.append(line)
 
     def _keys(self, row: Record, kind: int) -> tuple[str, str, str]:
         """The visitor, the item and the anchor."""
@@ -301,16 +338,6 @@ class _EventFile:
             raise ValueError(f"the {name} {text[:40]!r} is a list or a record, and no key")
         return parse_key(name, text)
 
-    def _time(self, row: Record) -> int:
-        text = date = row.get("timestamp", "")
-        if text[4:5] != "-" and (date := times.from_serial(text)) != text:
-            self._serial = self._serial or f"{text!r} is {date}"
-        text = times.with_time(date, row["time"]) if "time" in row else date
-        zone = None
-        if (name := row.get("zone")) and not (zone := times.zone_of(name)):
-            self._unknown_zone = name
-        return self.parse_time(text, zone)
-
     def _date_order(self) -> str:
         with self.table.ahead("timestamp") as records:
             dates = ((line, record.get("timestamp", "")) for line, record, _ in records)
@@ -331,13 +358,14 @@ class _EventFile:
         label = next(filter(None, map(str.strip, cells)))
         return bool(_TOTAL.fullmatch(label)) and (not item or item == label)
 
-    def _invalid(self, line: int, fault: str) -> None:
+    def _invalid(self, number: int, row: Record, cells: Sequence[str], fault: str) -> None:
         if not self.options.skip_invalid:
             remedy = next(remedy for words, remedy in _REMEDIES.items() if words in fault)
-            raise FileError(f"line {line}: {fault}. {remedy} --skip-invalid to go on without it.")
-        self.left_out[LeftOut.INVALID] += 1
+            raise FileError(f"line {number}: {fault}. {remedy} --skip-invalid to go on without it.")
+        is_of_order = self.kinds.meaning(row.get("kind", "")) in (_PURCHASE, RETURN)
+        self.audit.leave_out(LeftOut.INVALID, number, cells if is_of_order else ())
         if self.left_out[LeftOut.INVALID] <= EXAMPLES:
-            self.table.notes.append(f"Skipped line {line}: {fault}.")
+            self.table.notes.append(f"Skipped line {number}: {fault}.")
 
     def _counted(self, batch: Batch) -> Batch:
         lines = () if self.is_ours else batch.order_lines
@@ -357,20 +385,18 @@ class _EventFile:
 
     def notes(self) -> Iterator[str]:
         found = self.findings
+        if not found.rows:
+            yield "The file has a header and no lines under it."
+            return
         yield from found.mapping()
+        yield from found.warnings
         yield from self.table.notes
         if (more := self.left_out[LeftOut.INVALID] - EXAMPLES) > 0:
             yield f"Skipped {more:,} more invalid lines."
         yield from self.kinds.notes()
-        for reason, words in _LEFT_OUT.items():
-            if count := self.left_out[reason]:
-                yield f"Left out {counted(count, 'line')} {words}."
-        if count := self.left_out[LeftOut.NO_PRODUCT]:
-            yield f"No product is named on {counted(count, 'line')}. Any money there still counts."
+        yield from self.audit.notes
         if self.with_orders and found.kinds["purchase"]:
-            if found.columns.keys().isdisjoint((*PRICES, "order_total")):
-                yield f"Found no column of prices, and so no revenue. {price_advice(self.table)}"
-            yield from self.amounts.notes()
+            yield from self.lines.amounts.notes()
         yield from self.visitors.notes()
         for visitor, count in (+self._busiest).most_common(1):
             share = min(1, count / found.kinds.total())
@@ -380,15 +406,13 @@ class _EventFile:
                     "stands for many people, such as guests or a till, name a column that tells "
                     "them apart with --column visitor=HEADING."
                 )
-        yield from self._notes_on_times()
+        yield from self.times.notes()
 
-    def _notes_on_times(self) -> Iterator[str]:
-        if self._serial:
-            yield f"Numbers are read as a spreadsheet's dates: {self._serial}."
-        if self.parse_time.used_zone:
-            yield f"Times without a zone are read as {self.parse_time.zone}, the project's."
-            if self._unknown_zone:
-                yield f"So are those in an unknown zone, such as {self._unknown_zone[:40]!r}."
+
+def _may_be_paid(row: Record) -> bool:
+    """Whether an amount on a line of an unknown kind may be money, and not a product's price."""
+    is_bare = not (row.get("visitor") or row.get("item"))
+    return bool(row.get("order")) or is_bare or is_refund(row.get("kind", ""))
 
 
 def _details(row: Record) -> tuple[Any, ...]:

@@ -1,23 +1,14 @@
 """What headings alone cannot tell of a file's columns, and its first values can."""
 
 import re
-import shlex
-from collections.abc import Callable, Collection
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
 from itertools import pairwise
 
-from recency.files.columns import Column, heading
-from recency.files.currencies import split_heading
+from recency.files.columns import Column, heading, option
+from recency.files.currencies import currencies_of, split_heading
 from recency.files.kinds import FLAGS, LeftOut, fault_of, is_status, truth_of
-from recency.files.shapes import (
-    LIKE_A_PRICE,
-    MONEY,
-    ORDER_MONEY,
-    OTHER,
-    OURS,
-    PRICES,
-    Shape,
-    like_money,
-)
+from recency.files.shapes import MONEY, OTHER, OURS, PLACEHOLDERS, PRICES, Shape
 from recency.files.source import FileError
 from recency.files.tabular import Table
 from recency.files.times import date_of
@@ -29,37 +20,29 @@ CountProducts = Callable[[Collection[str]], int]
 _TIME_OF_DAY = re.compile(
     r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp]\.?[Mm]\.?)? ?(Z|UTC|[+-][\d:]+)?|0[.,]\d+"
 )
-_LIKE_A_DISCOUNT = re.compile("discount|coupon|promo|voucher|rabat|remise|desc(ue|o)nt|sconto")
+_WORDS = {"ALL", "TOP", "CUP", "MOP", "PEN", "GEL", "MAD", "TRY", "BOB", "SOS", "RUB", "BAM"}
+"""Currencies' codes that may as well be a category or a name."""
 _STATES = ("state", "estado", "stato", "état", "stav", "stan", "tila", "durum")
 """Most of these may also head a part of an address."""
 _FEW_STATUSES = 15
 
 
-def settle_columns(table: Table, shape: Shape, count_products: CountProducts | None) -> None:
+def settle_columns(
+    table: Table, shape: Shape, count_products: CountProducts | None, has_currency: bool
+) -> None:
     """Decides what headings alone cannot."""
     table.refuse_repeated("timestamp", "visitor", "item", "kind", "anchor", *PRICES)
     if shape is OURS:
         return
     _settle_time(table)
+    _settle_order(table)
     _settle_item(table, shape, count_products)
     _settle_status(table, shape)
     if not any(map(table.heading_of, PRICES)):
         _find_beside_currency(table)
     _settle_money(table)
-    if shape is OTHER:
-        _note_unread_discount(table)
-
-
-def price_advice(table: Table) -> str:
-    """For a file of purchases in which no column is known to hold the money."""
-    for likely in like_money(table.headings):
-        if any(re.search(r"\d", text) for text in table.sample(likely)):
-            written = table.header[table.headings.index(likely)].strip()
-            name = "price" if LIKE_A_PRICE.search(likely) else "line_total"
-            name = "order_total" if _is_of_orders(table, likely) else name
-            what = {"price": "one piece", "line_total": "a line", "order_total": "an order"}[name]
-            return f"If {written!r} is what {what} cost, give {_option(name, written)}."
-    return "If the file has one, name it with --column price=HEADING."
+    if not has_currency and any(map(table.heading_of, (*PRICES, "order", "order_total"))):
+        _find_currency(table)
 
 
 def address_column(table: Table) -> str:
@@ -81,10 +64,6 @@ def _is_of_orders(table: Table, name: str) -> bool:
     return all(orders) and len(values) <= len(set(orders)) < len(orders)
 
 
-def _option(name: str, written: str) -> str:
-    return f"--column {name}={shlex.quote(written.strip())}"
-
-
 def _settle_time(table: Table) -> None:
     """Keeps the ``time`` only where it is the time of day to a date in another column."""
     written, stamp = table.choice_of("time"), table.columns["timestamp"]
@@ -103,6 +82,36 @@ def _settle_time(table: Table) -> None:
     dates = table.sample(table.choice_at(stamp.places(table.headings)[0]))
     if any(text and ":" not in date_of(text) and not re.match(r"\d{9}", text) for text in dates):
         table.columns |= {"timestamp": stamp, "time": time}
+
+
+def _settle_order(table: Table) -> None:
+    """Passes over a column with several buyers or days to most numbers, if another has none."""
+    if not (order := table.columns.get("order")) or order.chosen:
+        return
+    names = [name for name in dict.fromkeys(map(heading, order.names)) if name in table.headings]
+    if len(names) < 2:
+        return
+    days = [re.split(r"[T ]\d\d?:", text)[0] for text in table.values("timestamp")]
+    owners = list(zip(table.values("visitor"), days, strict=True))
+    first = table.sample(names[0])
+    if 2 * _mixed(first, owners) <= sum(count > 1 for count in Counter(first).values()):
+        return
+    baskets = list(zip(first, owners, table.values("timestamp"), table.values("time"), strict=True))
+    for name in names[1:]:
+        keys = table.sample(name)
+        if all(keys) and not _mixed(keys, owners) and not _mixed(baskets, keys):
+            table.notes.append(
+                f"{table.heading_of('order')!r} has several buyers or days to a number, so another "
+                "column names the orders."
+            )
+            table.columns["order"] = Column("order", chosen=[name])
+            return
+
+
+def _mixed(keys: Sequence[object], values: Sequence[object]) -> int:
+    """How many of the keys stand beside more than one value."""
+    counts = Counter(key for key, _ in set(zip(keys, values, strict=True)))
+    return sum(count > 1 for count in counts.values())
 
 
 def _settle_item(table: Table, shape: Shape, count_products: CountProducts | None) -> None:
@@ -140,7 +149,7 @@ def _best_item(table: Table, names: list[str], shape: Shape, count: CountProduct
         raise FileError(
             f"{lines!r} seems to number the lines, and no catalogue tells which other column "
             "holds your products' keys. Which is it? "
-            f"Give {' or '.join(_option('item', name) for name in others)}."
+            f"Give {' or '.join(option('item', name.strip()) for name in others)}."
         )
     return best
 
@@ -156,8 +165,7 @@ def _counts_lines(samples: dict[str, list[str]]) -> bool:
 
 
 def _unread(table: Table) -> list[str]:
-    read = {place for column in table.columns.values() for place in column.places(table.headings)}
-    return [table.choice_at(place) for place in range(len(table.header)) if place not in read]
+    return list(table.unread(table.header).values())
 
 
 def _settle_status(table: Table, shape: Shape) -> None:
@@ -181,8 +189,16 @@ def _settle_status(table: Table, shape: Shape) -> None:
         if undone := [word for word in words if fault_of(word, shape) == LeftOut.CANCELLED]:
             table.notes.append(
                 f"{written!r} is not read, and has values such as {undone[0][:40]!r}. If those "
-                f"are statuses, give {_option('status', written)}."
+                f"{_status_advice(table, written, undone)}."
             )
+
+
+def _status_advice(table: Table, choice: str, undone: list[str]) -> str:
+    """A status is on all lines of a sale. A return is a line beside the sale that it takes back."""
+    sales = list(zip(table.values("order"), table.values("item"), strict=True))
+    if _mixed(sales, [word in undone for word in table.sample(choice)]):
+        return f"are returns, give {option('kind', choice)} --kind purchase"
+    return f"are statuses, give {option('status', choice)}"
 
 
 def _settle_money(table: Table) -> None:
@@ -219,18 +235,23 @@ def _find_beside_currency(table: Table) -> None:
                 table.columns[name], taken = Column(name, [written], required=False), sign
 
 
-def _note_unread_discount(table: Table) -> None:
-    net = "line_total", "paid_price", "discount", "discount_rate", *ORDER_MONEY[:3]
-    if any(map(table.heading_of, net)) or not any(map(table.heading_of, PRICES)):
+def _find_currency(table: Table) -> None:
+    """Takes a column of currencies' codes under any heading, unless another says otherwise."""
+    if "currency" not in table.columns or table.heading_of("currency"):
         return
-    for written in _unread(table):
-        cells = table.sample(written) if _LIKE_A_DISCOUNT.search(heading(written)) else ()
-        if any(re.fullmatch(r"\W*[\d.,]*[1-9][\d.,]*\W*", text[:40]) for text in cells):
-            name = "order_discount" if _is_of_orders(table, written) else "discount"
-            table.notes.append(
-                f"{written!r} is not read. If it is still to come off the prices, give "
-                f"{_option(name, written)}."
-            )
+    found = {}
+    for choice in _unread(table):
+        cells = table.sample(choice)
+        codes = {text for text in cells if text.lower() not in PLACEHOLDERS}
+        if not codes <= _WORDS and all(currencies_of(text) == [text] for text in codes):
+            found[choice] = tuple(cells)
+    if len(set(found.values())) == 1:
+        table.columns["currency"] = Column("currency", chosen=[next(iter(found))])
+    elif found:
+        names = " and ".join(map(repr, found))
+        table.notes.append(
+            f"{names} differ. Name that of the prices with --column currency=HEADING."
+        )
 
 
 def _settle_discount(table: Table, written: str) -> None:
@@ -242,10 +263,10 @@ def _settle_discount(table: Table, written: str) -> None:
         if "%" not in written and not table.heading_of("line_total"):
             table.notes.append(
                 f"{written!r} is read as a share of the price, as all of it is below 1. If it is "
-                f"an amount, give {_option('discount', written)}."
+                f"an amount, give {option('discount', written)}."
             )
     elif cells and not re.search("(?i)line|item", written) and _is_of_orders(table, written):
         table.notes.append(
             f"{written!r} is read as each line's own discount. If it is the whole order's, give "
-            f"{_option('order_discount', written)}."
+            f"{option('order_discount', written)}."
         )

@@ -1,6 +1,7 @@
 """Keys in files: their limits, and the apostrophe that keeps a spreadsheet from running one."""
 
 import re
+from collections.abc import Iterable
 
 from recency.core.errors import InvalidValue
 from recency.core.values import MAX_KEY_LENGTH
@@ -16,6 +17,16 @@ ANCHOR_HEADINGS = ("anchor_id", "anchor_item", "source_item", "from_item")
 _FORMULA = re.compile(r"'*[=+\-@\s]")
 _NESTED = re.compile(r"""\[(\s*[\[{"'].*|.*,.*|\d*)\]|\{(\s*["'].*)?\}""", re.DOTALL)
 _PAIRS = re.compile(r"(?i)(^|\|) ?(name|sku|product_id|quantity|qty) ?[:=]")
+_TIMES = "\N{MULTIPLICATION SIGN}"
+# "10 x 15 Frame" and "Frame 10 x 15" have sizes in them, and "2XL" is one.
+_COUNT = r"(?P<count>\d{1,4})"
+_COUNT_FIRST = rf"{_COUNT} ?(?:{_TIMES}|[x*] (?!\d+ ?(?:[cm]m|in)\b|\d+ )) ?"
+_COUNT_LAST = rf"(?: \(?{_TIMES}|(?<! \d)(?<! \d\d) \(?[x*]| ?\((?:qty|quantity):?) ?{_COUNT}\)?"
+_NEXT = r"\s*(?:[,;|+\n]\s*|\Z)"
+_COUNTED = [
+    re.compile(rf"(?is){_COUNT_FIRST}(?P<key>.+?){_NEXT}(?=\d+ ?(?:{_TIMES}|[x*] )|\Z)"),
+    re.compile(rf"(?is)(?P<key>.+?){_COUNT_LAST}{_NEXT}"),
+]
 _NUMBER = re.compile(r"(\d+|\d{1,3}(?:([,.'\s])\d{3})(?:\2\d{3})*)(?:[.,]00?)?", re.ASCII)
 
 
@@ -33,6 +44,29 @@ def parse_key(name: str, text: str) -> str:
 def is_compound(text: str) -> bool:
     """Whether a cell holds a list, a record or ``name:Tent|sku:T1``, and so is no key."""
     return bool(_NESTED.fullmatch(text) or ("|" in text and _PAIRS.search(text)))
+
+
+def counted_keys(text: str) -> list[tuple[str, str]]:
+    """The keys and counts in a list such as ``1 x Mug, 2 x Jug`` or ``Mug (x1); Jug (x2)``."""
+    text = re.sub(r"[^\S\n]+", " ", text.strip())
+    for pattern in _COUNTED:
+        found, end = [], 0
+        while match := pattern.match(text, end):
+            found.append((match["key"], match["count"]))
+            end = match.end()
+        if end == len(text):
+            return found
+    return []
+
+
+def are_counted(cells: Iterable[str]) -> bool:
+    """Whether a column lists products with counts. A name such as "3x Zoom" is not enough."""
+    is_clear = False
+    for text in filter(str.strip, cells):
+        if not (keys := counted_keys(text)):
+            return False
+        is_clear = is_clear or len(keys) > 1 or keys[0][1] == "1" or _TIMES in text
+    return is_clear
 
 
 def whole_number(key: str) -> str:

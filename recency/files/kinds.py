@@ -9,14 +9,15 @@ from unicodedata import normalize
 
 from recency.core.values import Kind
 from recency.files.columns import heading, simplify
-from recency.files.shapes import OURS, Shape, lists_orders
+from recency.files.shapes import OURS, PLACEHOLDERS, PRICES, Shape, lists_orders
 from recency.files.source import FileError, Header
 from recency.files.tabular import Table
 
 EXAMPLES = 20
-IGNORE = "ignore"
 RETURN = -1
 """The kind of a line that takes a sale back."""
+OTHER_MEANINGS = {"ignore": None, "return": RETURN}
+"""What a file's word may be said to mean, apart from our kinds."""
 
 # fmt: off
 _NAMES = {
@@ -107,6 +108,12 @@ def is_refund(status: str) -> bool:
     return bool(_REFUNDED.search(_folded(status)))
 
 
+def _is_return(kind: str) -> bool:
+    """Whether a word in a column of kinds says that goods or money came back."""
+    word = _folded(kind).removeprefix("partial")
+    return is_refund(word) and not _STANDS.search(word) and "returning" not in word
+
+
 def fault_of(status: str, shape: Shape) -> LeftOut | None:
     """Why a line with this status is no sale."""
     word = _folded(status)
@@ -132,32 +139,47 @@ class Kinds:
         if shape is OURS:
             self._meanings["impression"] = int(Kind.IMPRESSION)
         for name, meaning in {**shape.kinds, **given}.items():
-            kind = None if meaning == IGNORE else int(KINDS[simplify(meaning)])
-            self._meanings[simplify(name)] = kind
+            kind = KINDS.get(simplify(meaning))
+            self._meanings[simplify(name)] = int(kind) if kind else OTHER_MEANINGS[meaning]
         self._default = shape.kind
-        if not self._default and lists_orders(table.columns, table.headings):
-            words = set(map(simplify, table.values("kind"))) - {""}
-            if not self._meanings.keys() & words:
+        self._has_orders = bool(shape.kind) or lists_orders(table.columns, table.headings)
+        if not self._default and self._has_orders:
+            words = set(table.values("kind")) - {""}
+            if self._meanings.keys().isdisjoint(map(simplify, words)):
                 self._default = "purchase"
-                if heading(table.heading_of("kind")) == "type" and not table.columns["kind"].chosen:
+                is_type = heading(table.heading_of("kind")) == "type"
+                if is_type and not (table.columns["kind"].chosen or any(map(_is_return, words))):
                     del table.columns["kind"]  # It is the type of the product, or of the order.
+        self._not_sales: set[str] = set()
         self.others: Counter[str] = Counter()
         self._first_lines: dict[str, int] = {}
         self._clicks_became_views = False
         self.meaning = lru_cache(maxsize=1000)(self._meaning_of)
 
-    def leave_out(self, line: int, word: str) -> None:
+    def leave_out(self, line: int, row: Mapping[str, str]) -> None:
+        word = row.get("kind", "")
         self.others[word] += 1
         self._first_lines.setdefault(word, line)
+        cells = [row.get("order", ""), row.get("item", ""), *(row[n] for n in PRICES if n in row)]
+        if any(cell.lower() in PLACEHOLDERS - {"0", "0.0"} for cell in cells):
+            self._not_sales.add(word)
 
     def refuse_unknown(self) -> None:
         unknown = [w for w, _ in self.others.most_common() if simplify(w) not in self._meanings]
         if unknown and not self.shape.ignores_other_kinds:
             raise FileError(
                 f"line {min(map(self._first_lines.__getitem__, unknown))}: unknown kind of event: "
-                f"{self._listed(unknown)}. Say what each means with --map-kind NAME=view (or "
-                f"click, cart, purchase, {IGNORE}), or give --skip-invalid."
+                f"{self._listed(unknown)}. {self._remedy(unknown)}"
             )
+
+    def _remedy(self, unknown: list[str]) -> str:
+        meanings = "--map-kind NAME=view (or click, cart, purchase, return, ignore)"
+        if self._has_orders and self._not_sales.isdisjoint(unknown):
+            return (
+                "Those lines name an order and a product. If they are sales, give --kind purchase. "
+                f"Or else say what each means with {meanings}."
+            )
+        return f"Say what each means with {meanings}, or give --skip-invalid."
 
     def notes(self) -> Iterator[str]:
         if words := [word for word, _ in self.others.most_common()]:
@@ -166,8 +188,10 @@ class Kinds:
             yield "The file has no anchor column, so its clicks are read as views."
 
     def _meaning_of(self, word: str) -> int | None:
-        kind = self._meanings.get(simplify(word or self._default))
-        if self.for_all and kind != RETURN:
+        is_return = self._has_orders and not self.shape.ignores_other_kinds and _is_return(word)
+        kind = self._meanings.get(simplify(word or self._default), RETURN if is_return else None)
+        is_ignored = kind is None and simplify(word) in self._meanings
+        if self.for_all and kind != RETURN and not is_ignored:
             kind = int(KINDS[simplify(self.for_all)])
         if kind == Kind.CLICK and not self._has_anchors:
             self._clicks_became_views = True

@@ -4,18 +4,30 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 from recency.files.columns import Chosen, heading, headings_of
-from recency.files.keys import ITEM_HEADINGS, is_compound
+from recency.files.keys import ITEM_HEADINGS, are_counted, counted_keys, is_compound
 from recency.files.shapes import HEADINGS
-from recency.files.source import BrokenRow, Header, Nested, Row, Sheet, text_of
+from recency.files.source import (
+    BrokenRow,
+    Header,
+    Nested,
+    Part,
+    Renamed,
+    Row,
+    Sheet,
+    as_written,
+    text_of,
+)
 
 Record = dict[str, Any]
 
 _ITEMS = set(map(heading, ("item", *ITEM_HEADINGS)))
 _LISTS = {"items", "lineitems", "orderitems", "orderlines", "lines", "products", "events"}
 _KEY_LISTS = {"items", "products", "skus", "itemids", "productids"}
+_QUANTITIES = set(map(heading, ("quantity", *HEADINGS["quantity"])))
 _HOLDERS = {"ecommerce", "properties", "params", "data", "payload"}
 """Records whose fields count as those of the event itself."""
 _NUMBERED = re.compile(r"(lineitem|orderitem|productitem|item|product|sku)(\d+)([a-z]*)")
@@ -24,6 +36,12 @@ _RENAMED = {"id": "items.id", "total": "line_total", "name": "items.name"}
 _NO_PRODUCT = "{!r:.60} is neither a key nor of the form sku:A1|quantity:2"
 _HEADER_WITHIN = 50
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str)
+
+
+class _Row(NamedTuple):
+    cells: dict[str, str]
+    shared: int = 0
+    is_first: bool = True
 
 
 class Unpacker:
@@ -35,40 +53,64 @@ class Unpacker:
         self.lists = self.items | _LISTS | _KEY_LISTS
 
     def rows(self, sheet: Sheet) -> Iterator[Row]:
+        counted, names = self._counted_columns(sheet), None
+        for line, header, cells in self._records(sheet):
+            try:
+                if type(cells) is BrokenRow:
+                    raise ValueError(cells[0])
+                for row in list(self._unpacked(_gathered(_record(header, cells, counted)))):
+                    if names != list(row.cells):
+                        yield line, (names := Header(row.cells))
+                    part = Part(row.cells.values())
+                    part.shared, part.is_first = row.shared, row.is_first
+                    yield line, part
+            except (ValueError, RecursionError) as error:
+                yield line, BrokenRow([str(error)])
+
+    def _records(self, sheet: Sheet) -> Iterator[tuple[int, list[str], Sequence[str]]]:
+        """Each row with its line's number and its header."""
         header: list[str] = []
-        names = None
         for line, cells in sheet():
             if type(cells) is BrokenRow:
-                yield line, cells
+                yield line, [], cells
             elif type(cells) is Header or not header:
                 if type(cells) is Header or not self.times.isdisjoint(map(heading, cells)):
                     header = [cell.strip() for cell in cells]
                 elif line > _HEADER_WITHIN:
                     return
             elif list(cells) != header and "".join(cells).strip():
-                try:
-                    for row in list(self._unpacked(_gathered(_record(header, cells)))):
-                        if names != list(row):
-                            yield line, (names := Header(row))
-                        yield line, list(row.values())
-                except (ValueError, RecursionError) as error:
-                    yield line, BrokenRow([str(error)])
+                yield line, header, cells
 
-    def _unpacked(self, record: Record) -> Iterator[dict[str, str]]:
+    def _counted_columns(self, sheet: Sheet) -> set[str]:
+        """The headings over cells such as ``1 x Mug, 2 x Jug``."""
+        first = islice(self._records(sheet), _HEADER_WITHIN)
+        records = [dict(zip(header, cells, strict=False)) for _, header, cells in first]
+        names = {name for record in records for name in record if heading(name) in self.lists}
+        return {name for name in names if are_counted(one.get(name, "") for one in records)}
+
+    def _unpacked(self, record: Record) -> Iterator[_Row]:
         own: dict[str, str] = {}
         lists: list[tuple[str, list[Any]]] = []
         self._flatten(record, "", own, lists)
         if not lists or any(text and heading(name) in self.items for name, text in own.items()):
-            yield own
+            yield _Row(own)
             return
         name, elements = min(lists, key=lambda found: heading(found[0]) not in self.lists)
         if heading(name) == "lineitems" and "id" in own:
             own.setdefault("order_id", own["id"])
         taken = {heading(field) for field, text in own.items() if text} - {"quantity", "price"}
-        for element in elements:
-            product = _product(element, name if heading(name) in self.chosen else "item")
+        key = name if heading(name) in self.chosen else Renamed.of("item", name)
+        for number, element in enumerate(elements):
+            product = _product(element, key)
             for row in self._unpacked({_RENAMED.get(heading(f), f): v for f, v in product.items()}):
-                yield own | {f: text for f, text in row.items() if heading(f) not in taken}
+                inner = {f: text for f, text in row.cells.items() if heading(f) not in taken}
+                fields = set(map(heading, inner))
+                outer = {f: text for f, text in own.items() if heading(f) not in fields}
+                if row.shared:
+                    yield _Row(outer | inner, len(outer) + row.shared, row.is_first)
+                else:
+                    is_part = len(elements) > 1 or not fields.isdisjoint(_QUANTITIES)
+                    yield _Row(outer | inner, len(outer) * is_part, not number)
 
     def _flatten(
         self, record: Record, prefix: str, own: dict[str, str], lists: list[tuple[str, list[Any]]]
@@ -82,7 +124,8 @@ class Unpacker:
                     value, prefix if name in _HOLDERS else f"{prefix}{field}.", own, lists
                 )
             elif not isinstance(value, list):
-                own[prefix + field] = own.get(prefix + field) or text_of(value)
+                path = prefix + field if prefix else field  # It may be ``Renamed``.
+                own[path] = own.get(path) or text_of(value)
             elif value and (name in self.lists or self._is_product(value[0])):
                 lists.append((field, value))
 
@@ -90,10 +133,19 @@ class Unpacker:
         return isinstance(value, dict) and not self.items.isdisjoint(map(heading, value))
 
 
-def _record(header: Sequence[str], cells: Sequence[str]) -> Record:
+class _Counted(NamedTuple):
+    key: str
+    quantity: str
+
+
+def _record(header: Sequence[str], cells: Sequence[str], counted: set[str]) -> Record:
     if "".join(cells[len(header) :]).strip():
         raise ValueError(f"{len(cells)} cells under {len(header)} headings")
-    return dict(zip(header, map(_value, cells), strict=False))
+    record = dict(zip(header, map(_value, cells), strict=False))
+    for name in counted:
+        if isinstance(text := record.get(name), str) and (keys := counted_keys(text)):
+            record[name] = list(map(_Counted._make, keys))
+    return record
 
 
 def _value(cell: str) -> Any:
@@ -129,6 +181,8 @@ def _gathered(record: Record) -> Record:
 def _product(value: Any, name: str = "item") -> Record:
     if isinstance(value, dict):
         return value
+    if isinstance(value, _Counted):
+        return {name: value.key, Renamed.of("quantity", as_written(name)): value.quantity}
     if "|" not in (text := text_of(value).strip()):
         return {name: text}
     if not is_compound(text):

@@ -1,37 +1,28 @@
 """The orders in files: what each line cost, which lines stand, and what was paid in the end."""
 
 import marshal
-import re
 import sqlite3
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import lru_cache, reduce
+from functools import partial, reduce
 from itertools import accumulate, groupby, pairwise
-from operator import itemgetter
-from typing import Any, NamedTuple
+from operator import attrgetter, itemgetter
+from typing import NamedTuple
 
-from recency.core.clock import DAY
-from recency.core.money import from_units, to_units
+from recency.core.clock import DAY, MINUTE
+from recency.core.money import from_units
 from recency.core.values import order_name
-from recency.files.amounts import Amounts, money_text
-from recency.files.columns import simplify
-from recency.files.kinds import LeftOut, fault_of, flagged, is_refund
-from recency.files.shapes import ORDER_MONEY, PLACEHOLDERS, Shape
-from recency.files.tabular import Record
+from recency.files.amounts import money_text
+from recency.files.kinds import LeftOut
 
 SAME_ORDER = 31 * DAY
 """Two records of one order may differ this much in time, as when it was placed and when paid."""
 
-_STATUSES = "status", "payment_status", "line_status"
-_SHARED = (
-    "timestamp", "time", "zone", "visitor", "customer", "visit", "kind", "status",
-    "payment_status", "cancelled_at", "currency", "paid",
-)  # fmt: skip
-_REMEMBERED = 50_000
+_SAME_TIME = 10 * MINUTE
+"""A till takes a while to ring up a basket."""
 _MOST_STATUSES = 40
-_IS_SET = re.compile(r"(?i).*[1-9]|[ty]")
 
 
 class OrderLine(NamedTuple):
@@ -55,6 +46,10 @@ class OrderLine(NamedTuple):
     """What has been taken off the amount already."""
     order_money: tuple[int | None, ...] = ()
     """What the line says of the whole order, as ``ORDER_MONEY`` names it."""
+    address: int = 0
+    """A hash of its e-mail address, which only tells the buyers of one number apart."""
+    record: tuple[int, ...] = ()
+    """The number of its line, and the amount there, if that is for several products."""
     is_logged: bool = False
     """Whether it is imported as an event, and is here for the receipt alone."""
 
@@ -62,105 +57,13 @@ class OrderLine(NamedTuple):
         return order_name(self.order, self.visitor, self.at)
 
 
-class LineReader:
-    """Reads what one file's lines say of their orders, in the order of the file."""
-
-    def __init__(
-        self, shape: Shape, amounts: Amounts, skip: Collection[str], keep: Collection[str]
-    ) -> None:
-        self.shape, self.amounts = shape, amounts
-        self._chosen = dict.fromkeys(map(simplify, skip), LeftOut.SKIPPED.value)
-        self._chosen |= dict.fromkeys(map(simplify, keep), "")
-        self._fault = lru_cache(maxsize=1000)(self._fault_of)
-        self._last = ""
-        self._first_lines: dict[str, list[tuple[str, str]]] = {}
-
-    def share(self, row: Record) -> None:
-        """A value that only an order's first line gives holds for its other lines."""
-        if row["order"].lower() in PLACEHOLDERS:
-            # A line with no order and no time goes on from the line above.
-            row["order"] = "" if row.get("timestamp") else self._last
-        self._last = order = row["order"]
-        if first := self._first_lines.get(order):
-            for name, text in first:
-                row[name] = row.get(name) or text
-        elif order:
-            if len(self._first_lines) > _REMEMBERED:
-                self._first_lines.clear()
-            self._first_lines[order] = [(name, row[name]) for name in _SHARED if row.get(name)]
-
-    def read(self, row: Record, is_return: bool) -> tuple[Any, ...]:
-        """The fields of an ``OrderLine``, from ``quantity`` to ``order_money``."""
-        count = self._number(row, "quantity")
-        pieces = Decimal(1) if count is None else abs(count)
-        amount, discount, currency = self._cost(row, pieces)
-        is_return = is_return or (amount or 0) < 0 or (count or 0) < 0
-        left_out, statuses = self._standing(row, is_return)
-        if "qty_refunded" in row or "qty_canceled" in row:
-            gone = (self._number(row, name) or 0 for name in ("qty_refunded", "qty_canceled"))
-            rest = max(pieces - sum(abs(Decimal(part)) for part in gone), Decimal(0))
-            if rest < pieces and not is_return:
-                amount, count, pieces = amount and amount * rest / pieces, rest, rest
-        if not left_out and (is_return or not pieces):
-            left_out = (LeftOut.RETURN if is_return else LeftOut.CANCELLED).value
-        # Goods sold by weight count as one, at what the line cost.
-        quantity = None if count is None else 1 if count % 1 else int(count)
-        order_money: tuple[int | None, ...] = ()
-        if any(map(row.get, ORDER_MONEY)):
-            sums = [self._money(row, name) for name in ORDER_MONEY]
-            order_money = tuple(_units(number) for number, _ in sums)
-            currency = currency or sums[0][1]
-        return quantity, _units(amount), currency, left_out, statuses, discount, order_money
-
-    def _cost(self, row: Record, pieces: Decimal) -> tuple[Decimal | None, int, str]:
-        """What the line cost after its own discount, that discount, and the currency."""
-        before, currency = self._money(row, "line_subtotal")
-        if before is None:
-            price, currency = self._money(row, "price")
-            before = price and price * pieces
-        total, own = self._money(row, "line_total")
-        if total is None and (paid := self._money(row, "paid_price"))[0]:  # 0 is "not reduced".
-            total, own = paid[0] * pieces, paid[1]
-        if total is not None and total != before:
-            return total, _units(self._money(row, "discount")[0]) or 0, own or currency
-        if not before or not (row.get("discount") or row.get("discount_rate")):
-            return before, 0, currency
-        is_rate = "%" in row.get("discount", "")
-        off = Decimal(0) if is_rate else abs(self._money(row, "discount")[0] or Decimal(0))
-        text = row["discount"] if is_rate else row.get("discount_rate", "")
-        if not off and (rate := self.amounts.read("discount_rate", text)[0]):
-            off = abs(before * rate) / (100 if "%" in text or abs(rate) >= 1 else 1)
-        off = min(off, abs(before))
-        return before - off.copy_sign(before), to_units(off), currency
-
-    def _standing(self, row: Record, is_return: bool) -> tuple[str, tuple[tuple[str, bool], ...]]:
-        left_out, statuses = "", []
-        for status in filter(None, [*map(row.get, _STATUSES), *flagged(row)]):
-            if not (is_return and is_refund(status)):
-                fault = self._fault(status)
-                left_out = left_out or fault
-                statuses.append((status[:100], not fault))
-        for name, reason in (("cancelled_at", LeftOut.CANCELLED), ("parent_item_id", LeftOut.PART)):
-            if row.get(name) and _IS_SET.match(row[name]):
-                left_out = reason.value
-        if left_out:  # Its other statuses are not counted as kept.
-            statuses = [(status, kept) for status, kept in statuses if not kept]
-        # A return that did not go through is no reason to take a sale back.
-        return LeftOut.OTHER_KIND.value if is_return and left_out else left_out, tuple(statuses)
-
-    def _fault_of(self, status: str) -> str:
-        return self._chosen.get(simplify(status), str(fault_of(status, self.shape) or ""))
-
-    def _number(self, row: Record, name: str) -> Decimal | None:
-        return self.amounts.read(name, row[name])[0] if row.get(name) else None
-
-    def _money(self, row: Record, name: str) -> tuple[Decimal | None, str]:
-        text = row.get(name)
-        return self.amounts.read(name, text, row.get("currency", "")) if text else (None, "")
+_Lines = list[tuple[int, OrderLine]]
+"""Each with the number of its file."""
 
 
-def _units(number: Decimal | None) -> int | None:
-    return None if number is None else to_units(abs(number))
+def longest_gap(has_whole_orders: bool) -> int:
+    """Between an order's lines in one file. A shop system adds lines when an order is edited."""
+    return SAME_ORDER if has_whole_orders else _SAME_TIME
 
 
 @dataclass
@@ -194,6 +97,8 @@ class Receipt:
     unpriced: int = 0
     discounts: Counter[str] = field(default_factory=Counter)
     refunds: Counter[str] = field(default_factory=Counter)
+    reused: Counter[str] = field(default_factory=Counter)
+    """The numbers that stand for several orders, each with how many."""
 
     @property
     def revenue(self) -> dict[str, Decimal]:
@@ -228,6 +133,12 @@ class Receipt:
             yield "To change what is kept, give --skip-status NAME or --keep-status NAME."
 
     def notes(self) -> Iterator[str]:
+        for number, _ in self.reused.most_common(1):
+            yield (
+                f"Found several buyers or times under {counted(len(self.reused), 'order number')}, "
+                f"such as {number[:40]!r}. Those lines are read as {self.reused.total():,} "
+                "separate orders."
+            )
         for name, sums in (("discounts", self.discounts), ("returns and refunds", self.refunds)):
             if +sums:
                 yield f"The revenue is after {name} of {sums_text(+sums)}."
@@ -276,12 +187,15 @@ class FileOrders:
             lines = []
             for _, file, run in same:
                 lines += [(file, OrderLine._make(one)) for one in marshal.loads(run)]
-            for own in _apart_in_time(lines):
+            orders = _separate_orders(lines, self._have_whole_orders)
+            if orders[1:] and lines[0][1].order:
+                self.receipt.reused[lines[0][1].order] = len(orders)
+            for own in orders:
                 order = self._of_all_files(own)
                 self.receipt.count(order)
                 yield order
 
-    def _of_all_files(self, lines: list[tuple[int, OrderLine]]) -> FileOrder:
+    def _of_all_files(self, lines: _Lines) -> FileOrder:
         files = sorted({file for file, _ in lines})
         order = self._settled(self._latest(lines), files, self.receipt)
         if files[1:]:
@@ -289,7 +203,7 @@ class FileOrders:
             order.parts = [self._settled(by_file[file], [file], Receipt()) for file in files]
         return order
 
-    def _latest(self, lines: Sequence[tuple[int, OrderLine]]) -> list[OrderLine]:
+    def _latest(self, lines: _Lines) -> list[OrderLine]:
         """Of each product and each return, what the last file that has it says."""
         if lines[0][0] == lines[-1][0]:
             return [line for _, line in lines]
@@ -304,6 +218,7 @@ class FileOrders:
         return kept
 
     def _settled(self, lines: list[OrderLine], files: list[int], receipt: Receipt) -> FileOrder:
+        lines = _with_shares(lines)
         returns = [line for line in lines if line.left_out == LeftOut.RETURN]
         listed = [line for line in lines if line.left_out != LeftOut.RETURN]
         sales = [line for line in listed if not line.left_out]
@@ -325,14 +240,100 @@ class FileOrders:
         return FileOrder(first, sales, listed, returns, is_whole, files[-1])
 
 
-def _apart_in_time(lines: list[tuple[int, OrderLine]]) -> list[list[tuple[int, OrderLine]]]:
-    """A number that comes again long after, as when a shop counts anew, is another order's."""
-    times = sorted({line.at for _, line in lines if line.left_out != LeftOut.RETURN})
-    starts = [later for one, later in pairwise(times) if later - one > SAME_ORDER]
-    if not starts:
+def _separate_orders(lines: _Lines, whole_files: set[int]) -> list[_Lines]:
+    """The orders among the lines of one number, earliest first. Each has one buyer and one time."""
+    first = lines[0][1]
+    if all(line.at == first.at and _buyer(line) == _buyer(first) for _, line in lines):
         return [lines]
-    spans = pairwise([0, *starts, 2**63])
-    return [[one for one in lines if start <= one[1].at < end] for start, end in spans]
+    listed = [one for one in lines if one[1].left_out != LeftOut.RETURN]
+    orders: list[_Lines] = []
+    for file, own in groupby(listed, itemgetter(0)):
+        earlier = _Candidates(orders)
+        for order in _orders_in_file(list(own), longest_gap(file in whole_files)):
+            if same := earlier.take(order):
+                same += order
+            else:
+                orders.append(order)
+    if len(orders) < 2:
+        return [lines]
+    orders.sort(key=lambda order: order[0][1].at)
+    for file, back in lines:
+        if back.left_out == LeftOut.RETURN:
+            max(orders, key=partial(_fit_of_return, back)).append((file, back))
+    return [sorted(order, key=itemgetter(0)) for order in orders]
+
+
+def _buyer(line: OrderLine) -> tuple[str, str, int]:
+    return line.visitor, line.customer, line.address
+
+
+def _orders_in_file(lines: _Lines, gap: int) -> list[_Lines]:
+    orders: list[list[int]] = []
+    latest: dict[object, list[int]] = {}
+    for place in sorted(range(len(lines)), key=lambda place: lines[place][1].at):
+        line = lines[place][1]
+        own = latest.get(_buyer(line))
+        if not (own and _goes_on(lines[own[-1]][1], line, gap)):
+            orders.append(own := [])
+            latest[_buyer(line)] = own
+        own.append(place)
+    return [[lines[place] for place in sorted(own)] for own in orders]
+
+
+def _goes_on(last: OrderLine, line: OrderLine, gap: int) -> bool:
+    """Lines that state one total are one order, whose total must not count twice."""
+    is_one_total = any(line.order_money[:1]) and line.order_money == last.order_money
+    return line.at - last.at <= (SAME_ORDER if is_one_total and line.item != last.item else gap)
+
+
+class _Candidates:
+    """The orders that earlier files have under a number.
+
+    A later file has one of them again if two things agree of the time, the buyer and a product.
+    """
+
+    def __init__(self, orders: list[_Lines]) -> None:
+        self._taken: set[int] = set()
+        self._orders: dict[object, list[_Lines]] = defaultdict(list)
+        for order in orders:
+            self._orders[order[0][1].visitor].append(order)
+            self._orders[order[0][1].at].append(order)
+
+    def take(self, order: _Lines) -> _Lines | None:
+        first, items = order[0][1], {line.item for _, line in order}
+        best, most = None, 1
+        for other in (*self._orders[first.at], *self._orders[first.visitor]):
+            gap = abs(other[0][1].at - first.at)
+            if gap <= SAME_ORDER and id(other) not in self._taken:
+                has_product = any(line.item in items for _, line in other)
+                agreed = (gap <= _SAME_TIME) + (other[0][1].visitor == first.visitor) + has_product
+                if agreed > most:
+                    best, most = other, agreed
+        self._taken.add(id(best))
+        return best
+
+
+def _fit_of_return(back: OrderLine, order: _Lines) -> tuple[bool, bool, bool, int]:
+    """A return is of its buyer's order that has its product, and of the last one before it."""
+    first = order[0][1]
+    has_product = any(line.item == back.item and not line.left_out for _, line in order)
+    return first.visitor == back.visitor, has_product, first.at <= back.at, -abs(back.at - first.at)
+
+
+def as_paid(sales: list[OrderLine]) -> list[OrderLine]:
+    """An order's lines at what was paid for each, before any return."""
+    sales = _with_shares(sales)
+    stated = [line.order_money for line in sales if line.order_money]
+    return _after_discounts(sales, stated)[0] if stated else sales
+
+
+def _with_shares(lines: list[OrderLine]) -> list[OrderLine]:
+    """An amount for several products is shared among them."""
+    shared: list[OrderLine] = []
+    for record, same in groupby(lines, attrgetter("record")):
+        own = list(same)
+        shared += _scaled(own, record[1]) if record else own
+    return shared
 
 
 def _after_discounts(

@@ -138,6 +138,11 @@ class Shape:
     written: str = ""
     """For an export with the usual headings, the spelling that tells it from other files."""
 
+    @property
+    def has_whole_orders(self) -> bool:
+        """Whether it is a shop system's own export, where a number stands for a whole order."""
+        return self.kind == "purchase"
+
     def fits(self, header: Sequence[str]) -> bool:
         if self.written:
             return set(self.written.split()).issubset(header)

@@ -55,6 +55,14 @@ _NOT_READ = {
     r"%PDF": "a PDF",
     r"(?i)-- (MySQL|MariaDB|phpMyAdmin)|(INSERT INTO|CREATE TABLE) ": "a database dump",
 }
+_BINARY = {
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|II\*\0|MM\0\*|BM....\0{4}": "a picture",
+    rb"\0\0..ftyp": "a picture or a film",
+    rb"SQLite format 3\0": "a database",
+    rb"7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar[\0 ]": "an archive",
+}
+_GIVE_A_TABLE = "Give a table with a heading over each column, as CSV, JSON Lines, xlsx or Parquet."
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
 _UNPACKED = 64 * 2**20
 _RATIO = 200
 _PART = 512 * 2**20
@@ -115,9 +123,8 @@ def _detect_encoding(stream: BinaryIO, given: str | None) -> tuple[str, bool]:
         except LookupError:
             raise FileError(f"there is no encoding named {given!r}.") from None
         return given, False
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
-        return ("utf-16-be" if even > odd else "utf-16-le"), False
+    if _is_utf16(start):
+        return ("utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"), False
     sample = b"\n".join(_sample_beyond_ascii(stream))
     # Text in a code page is hardly ever valid UTF-8, so a file that mostly is has a damaged line.
     as_utf8 = sample.decode(errors="surrogateescape")
@@ -205,6 +212,30 @@ class Header(list[str]):
     """Names the columns from here on, in a format whose records may each have their own."""
 
 
+class Part(list[str]):
+    """The row for one of the products that a record lists."""
+
+    shared: int
+    """So many of its first cells are the whole record's."""
+    is_first: bool
+
+
+class Renamed(str):
+    """A heading of ours, which stands for one that is ``written`` in the file."""
+
+    written: str
+
+    @classmethod
+    def of(cls, ours: str, written: str) -> "Renamed":
+        renamed = cls(ours)
+        renamed.written = written
+        return renamed
+
+
+def as_written(heading: str) -> str:
+    return heading.written if type(heading) is Renamed else heading.strip()
+
+
 class Nested(str):
     """A cell that holds a list or a record, which is its ``value``."""
 
@@ -223,13 +254,8 @@ def sheets_of(stream: BinaryIO, encoding: str | None, notes: list[str]) -> list[
         return [partial(_parquet, stream)]
     if magic == b"\xd0\xcf\x11\xe0":
         raise FileError("an old or locked Excel workbook. Save it as .xlsx or CSV.")
-    start = _head(stream, 500).decode(errors="replace").lstrip("\ufeff \r\n")
-    for pattern, what in _NOT_READ.items():
-        if re.match(pattern, start):
-            raise FileError(
-                f"this is {what}, and that format is not read. Give a table with a heading over "
-                "each column, as CSV, JSON Lines, xlsx or Parquet."
-            )
+    if what := _other_format(_head(stream, 2000), encoding):
+        raise FileError(f"this is {what}, and that format is not read. {_GIVE_A_TABLE}")
     encoding, guessed = _detect_encoding(stream, encoding)
     if guessed:
         notes.append(
@@ -247,14 +273,43 @@ def sheets_of(stream: BinaryIO, encoding: str | None, notes: list[str]) -> list[
     return [partial(_delimited, lines, delimiter) for delimiter in stated or ",;\t|"]
 
 
+def _other_format(start: bytes, encoding: str | None) -> str:
+    """What a file is, if its first bytes show that it is no table."""
+    for magic, what in _BINARY.items():
+        if re.match(magic, start, re.DOTALL):
+            return what
+    text = start[:500].decode(errors="replace").lstrip("\ufeff \r\n")
+    for pattern, what in _NOT_READ.items():
+        if re.match(pattern, text):
+            return what
+    is_wide = (
+        "32" in (encoding or "")
+        or start.startswith(tuple(mark for mark, _ in _MARKS))
+        or _is_utf16(start)
+    )
+    return "" if is_wide or len(_CONTROL.findall(start)) <= 2 + len(start) / 25 else "binary data"
+
+
+def _is_utf16(start: bytes) -> bool:
+    """Whether every other byte tends to be 0, as with Latin letters in UTF-16 with no mark."""
+    return abs(start[:200:2].count(0) - start[1:200:2].count(0)) > len(start[:200]) / 4
+
+
 def _delimited(lines: Callable[[], Iterator[list[str]]], delimiter: str) -> Iterator[Row]:
     start, ended = 1, False
+    cells: list[str] = []
 
     def watched() -> Iterator[list[str]]:
         nonlocal ended
         unfinished = 0
         for some in lines():
-            yield some
+            done = 0
+            for place in _with_odd_quotes(some):
+                yield some[done:place]
+                done = place
+                if start == reader.line_num + 1:  # The line begins a record.
+                    some[place] = _unquoted(some[place : place + 2], delimiter, len(cells))
+            yield some[done:]
             # Quotation marks can join any number of lines into one record.
             pending = reader.line_num + 1 - start
             unfinished = unfinished if pending > len(some) else 0
@@ -276,6 +331,34 @@ def _delimited(lines: Callable[[], Iterator[list[str]]], delimiter: str) -> Iter
     except csv.Error:
         # The lines after it have been swallowed, so skipping just this one is not possible.
         raise FileError(f"line {start}: a quotation mark is never closed.") from None
+
+
+def _with_odd_quotes(lines: list[str]) -> list[int]:
+    if '"' not in "".join(lines):
+        return []
+    return [place for place, line in enumerate(lines) if line.count('"') % 2]
+
+
+def _unquoted(lines: list[str], delimiter: str, width: int) -> str:
+    """The first line, mended if a cell only happens to open with a quotation mark.
+
+    Some exports quote nothing, so that a title such as ``"Big mug`` would swallow the next rows.
+    A cell that does go on over several lines leaves the first of them short of cells.
+    """
+    own, *later = (line.rstrip("\r\n").split(delimiter) for line in lines)
+    opening = [n for n, cell in enumerate(own) if re.fullmatch(r' *"[^"]+', cell)]
+    if not opening or width < 2:
+        return lines[0]
+    place, after = opening[-1], later[0] if later else []
+    if place < len(own) - 1:
+        is_row = delimiter == "\t" or (len(own) == width and len(after) in (0, 1, width))
+    else:  # Only the next line can tell, by being like this one.
+        digits = [[cell[:1].isdigit() for cell in cells[:-1]] for cells in (own, after)]
+        is_row = len(own) == width and any(digits[0]) and digits[0] == digits[1]
+    if not is_row:
+        return lines[0]
+    own[place] = '"' + own[place].replace('"', '""') + '"'
+    return delimiter.join(own) + "\n"
 
 
 def _json_lines(lines: Callable[[], Iterator[list[str]]]) -> Iterator[Row]:

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import BinaryIO, NamedTuple
 
 from recency.files.columns import NO_COLUMN, Column, heading
-from recency.files.keys import is_compound
+from recency.files.keys import are_counted, is_compound
 from recency.files.source import (
     BrokenRow,
     FileError,
@@ -16,6 +16,7 @@ from recency.files.source import (
     Header,
     Row,
     Sheet,
+    as_written,
     is_binary,
     open_source,
     sheets_of,
@@ -35,6 +36,12 @@ _RECORDS = 50_000  # Where each names its own fields, the first with a product m
 _SAMPLE = 1000
 _WIDEST = 1000
 _DATA = re.compile(r"[+-]?\d+([.,]\d+)?|\d{1,4}[-/.]\d\d?[-/.]\d\d.*|.*(\d:\d\d|[ ,]\d{4}$).*")
+
+
+class Layout(NamedTuple):
+    header: Sequence[str]
+    places: dict[str, int]
+    """Of our columns."""
 
 
 class Table:
@@ -58,6 +65,8 @@ class Table:
         self.columns = {column.name: column for column in wanted(self.headings)}
         self.sources: dict[str, str] = {}
         """For each of the ``columns`` that has been read so far, its heading."""
+        self.current = Layout((), {})
+        """Of the row that is being read. In JSON, each may have its own."""
 
     @cached_property
     def choices(self) -> dict[str, str]:
@@ -80,6 +89,13 @@ class Table:
     def choice_at(self, place: int) -> str:
         return _choice(self.header, self.headings, place)
 
+    def unread(self, header: Sequence[str], but: Sequence[str] = ()) -> dict[int, str]:
+        """The places in a header that we do not read, or read as ``but``, each with its choice."""
+        headings = list(map(heading, header[:_WIDEST]))
+        columns = [column for name, column in self.columns.items() if name not in but]
+        read = {place for column in columns for place in column.places(headings)}
+        return {n: _choice(header, headings, n) for n in range(len(headings)) if n not in read}
+
     def refuse_repeated(self, *names: str) -> None:
         """Raises if two columns have the heading by which one of these was found."""
         for name in names or self.columns:
@@ -94,13 +110,15 @@ class Table:
 
     def records(self, columns: Sequence[Column] | None = None) -> Records:
         """The rows that are not empty, and are not the header again, as joined files have it."""
-        layout = lru_cache(maxsize=100)(partial(self._layout, columns))
+        layout = lru_cache(maxsize=100, typed=True)(partial(self._layout, columns))
         header: Sequence[str] | None = None
         for line, cells in islice(self._sheet(), self._skip, None):
             if type(cells) is BrokenRow:
                 yield line, {}, cells
             elif header is None or type(cells) is Header:
                 header, width, (places, fillers) = list(cells), len(cells), layout(*cells)
+                if columns is None:
+                    self.current = Layout(header, dict(places))
             elif len(cells) > width and "".join(cells[width:]).strip():
                 yield line, {}, BrokenRow([f"{len(cells)} cells under {width} headings"])
             elif cells != header and "".join(cells).strip():
@@ -129,18 +147,22 @@ class Table:
 
     def sample(self, choice: str) -> list[str]:
         """The first cells under a heading or a number. Ask before the reading begins."""
-        places = Column("", chosen=[choice]).places(self.headings) if choice else []
-        name = self.choice_at(places[0]) if places else ""
-        return [record.get(name, "") for record in self._sample]
+        return self._sample_at(Column("", chosen=[choice]).places(self.headings))
 
     def values(self, name: str) -> list[str]:
         """The first cells of one of our columns."""
-        return self.sample(self.choice_of(name))
+        return self._sample_at(self._places(name))
+
+    def _sample_at(self, places: list[int]) -> list[str]:
+        name = str(places[0]) if places else ""
+        return [record.get(name, "") for record in self._sample]
 
     @cached_property
     def _sample(self) -> list[Record]:
-        choices = map(self.choice_at, range(min(len(self.header), _WIDEST)))
-        every = [Column(choice, chosen=[choice]) for choice in choices]
+        every = []
+        for place, own in enumerate(self.headings[:_WIDEST]):
+            choice = self.choice_at(place)
+            every.append(Column(str(place), chosen=[choice if choice.isdecimal() else own]))
         return [record for _, record, _ in islice(self.records(every), _SAMPLE)]
 
     def _places(self, name: str) -> list[int]:
@@ -152,7 +174,7 @@ class Table:
         wanted = self.columns.values() if columns is None else columns
         found = {one.name: places for one in wanted if (places := one.places(headings))}
         for name, places in found.items() if columns is None else ():
-            self.sources.setdefault(name, " or ".join(header[n].strip() for n in places))
+            self.sources.setdefault(name, " or ".join(as_written(header[n]) for n in places))
         return (
             [(name, places[0]) for name, places in found.items()],
             [(name, place) for name, places in found.items() for place in places[1:]],
@@ -174,7 +196,7 @@ def open_table(
 
 def _choice(header: Sequence[str], headings: Sequence[str], place: int) -> str:
     is_clear = headings[place] not in ("", NO_COLUMN) and headings.count(headings[place]) == 1
-    return header[place].strip() if is_clear else str(place + 1)
+    return as_written(header[place]) if is_clear else str(place + 1)
 
 
 def _choices(header: Sequence[str], first: Sequence[str]) -> dict[str, str]:
@@ -272,12 +294,10 @@ def _is_packed(found: _Found, wanted: Wanted) -> bool:
     places = [
         n for column in wanted(headings) if not column.verbatim for n in column.places(headings)
     ]
-    return any(
-        is_compound(cells[place])
-        for _, cells in islice(found.sheet(), found.skip, found.skip + _ROWS)
-        if len(cells) == len(headings)
-        for place in places
-    )
+    first = islice(found.sheet(), found.skip + 1, found.skip + _ROWS)
+    rows = [cells for _, cells in first if len(cells) == len(headings)]
+    columns = ([cells[place] for cells in rows] for place in places)
+    return any(any(map(is_compound, cells)) or are_counted(cells) for cells in columns)
 
 
 def _numbered(sheet: Sheet) -> Iterator[Row]:

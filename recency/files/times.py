@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
@@ -78,6 +78,31 @@ class TimeParser:
                 return datetime(year, month, day, int(time[1]), int(time[2]), int(time[3] or 0))
             text = f"{datetime(year, month, day):%Y-%m-%d} {rest}"
         return _spelled_out(text)
+
+
+class RowTimes(TimeParser):
+    """Reads the times of one file's rows, and keeps what the user should be told of them."""
+
+    def __init__(self, zone: tzinfo, date_order: Callable[[], str]) -> None:
+        super().__init__(zone, date_order)
+        self._serial = self._unknown_zone = ""
+
+    def of(self, row: Mapping[str, str]) -> int:
+        text = date = row.get("timestamp", "")
+        if text[4:5] != "-" and (date := from_serial(text)) != text:
+            self._serial = self._serial or f"{text!r} is {date}"
+        zone = None
+        if (name := row.get("zone")) and not (zone := zone_of(name)):
+            self._unknown_zone = name
+        return self(with_time(date, row["time"]) if "time" in row else date, zone)
+
+    def notes(self) -> Iterator[str]:
+        if self._serial:
+            yield f"Numbers are read as a spreadsheet's dates: {self._serial}."
+        if self.used_zone:
+            yield f"Times without a zone are read as {self.zone}, the project's."
+            if self._unknown_zone:
+                yield f"So are those in an unknown zone, such as {self._unknown_zone[:40]!r}."
 
 
 def _since_epoch(number: int | Decimal) -> int:
