@@ -1,16 +1,15 @@
 """The account of a file's lines: which were sales, which were left out, and what was not read."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from datetime import tzinfo
-from functools import partial
 from typing import NamedTuple
 
 from recency.files.amounts import Amounts
 from recency.files.checks import Check
 from recency.files.kinds import LeftOut
 from recency.files.orders import OrderLine, counted
-from recency.files.shapes import Shape
+from recency.files.shapes import MONEY, Shape
 from recency.files.source import BrokenRow, Part
 from recency.files.tabular import Table
 from recency.files.unread import Cells, Sales, Skipped
@@ -48,7 +47,9 @@ class Audit:
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self._sales = Sales(table, amounts)
-        self._skipped: dict[LeftOut, Skipped] = defaultdict(partial(Skipped, table, amounts))
+        self._skipped = {reason: Skipped(table, amounts, MONEY) for reason in LeftOut}
+        # Where all its pieces came back, a line's price of one is not what it was worth.
+        self._skipped[LeftOut.CANCELLED].read = ()
         self._bare_returns = 0
 
     def count(self, line: OrderLine, number: int, cells: Sequence[str]) -> None:

@@ -82,6 +82,7 @@ class Check:
         discounts = [column for column in self._left() if _is_discount(column)]
         for column in discounts:
             column.looks_like = "discount"
+        self._check_read_price()
         self._find_money()
         self._offer_discount(discounts)
         self._find_returns()
@@ -310,11 +311,30 @@ class Check:
         return is_whole and all(counts) and max(counts) > 1 and median(counts) <= 20
 
     def _offer_reading(self, reading: Reading, usual_price: str) -> None:
-        """A deal's price goes with the ``usual_price``, for the lines on which it is empty."""
+        """A deal's price goes with the ``usual_price``, if it has gaps or a discount is read."""
         name = reading.name
-        if name == "price" and usual_price not in ("", reading.column.choice):
+        needs_usual = not all(reading.column.sample) or self._reads("discount", "discount_rate")
+        if name == "price" and needs_usual and usual_price not in ("", reading.column.choice):
             self._remedy["price"], name = usual_price, "paid_price"
         self._offer(name, reading.column.choice)
+
+    def _check_read_price(self) -> None:
+        """Warns where the price that is read for one piece seems to be the whole line's."""
+        if self._remedy or not self._reads("price") or self._reads(*PRICES[1:], "order_total"):
+            return
+        read = [own / pieces for own, pieces in zip(self.ours, self.pieces, strict=True)]
+        for column in self._left():
+            if (
+                not _is_other_money(column)
+                and _misfit(self.pieces, column.sample, read) < _NEAR / 3
+            ):
+                self.warnings.append(
+                    f"{self.table.heading_of('price')!r} is read as the price of one piece, but is "
+                    f"about {column.heading!r} times the quantity."
+                )
+                self._offer("line_total", self.table.choice_of("price"))
+                self.ours = read
+                return
 
     def _check_read_amounts(self) -> None:
         """Warns where the amount that is read for each line seems to be the whole order's."""
@@ -352,6 +372,8 @@ class Check:
         column = best[0]
         if column in rates:
             self._offer("discount_rate", column.choice)
+        elif re.search("unit|each|piece", heading(column.heading)) and max(self.pieces) > 1:
+            return  # We take a discount off a line, and not off each of its pieces.
         elif not rates and all(value % 5 == 0 and value <= 100 for value in column.sample):
             self.warnings[-1] += (
                 " Nothing tells whether it holds amounts or percentages: name it as the discount "
@@ -382,9 +404,12 @@ class Check:
             are_prices = all(_is_price_of_some(*row) for row in rows)
             if not (is_named or (is_rare and (are_pieces or are_prices or column.total < 0))):
                 continue
-            column.looks_like = "return"
-            # 0 and 1 may say anything, and a negative amount may be a discount.
-            if is_named or (max(values) > 1 and (are_pieces or are_prices)):
+            if not is_named and max(values) <= 1 and are_pieces:
+                column.looks_like = "mark, as of a gift or a return"
+            elif not (is_named or are_pieces or are_prices):
+                column.looks_like = "discount or a return"
+            else:
+                column.looks_like = "return"
                 self._warn(column, "looks like a return")
                 if rows and not _RATE.search(column.heading):
                     found.setdefault("qty_refunded" if are_pieces else "refunded", column.choice)

@@ -11,7 +11,7 @@ from operator import itemgetter
 from recency.files.amounts import Amount, Amounts, decimal_mark, split_amount
 from recency.files.currencies import currencies_of
 from recency.files.orders import OrderLine, as_paid, sums_text
-from recency.files.shapes import MONEY, PLACEHOLDERS
+from recency.files.shapes import PLACEHOLDERS
 from recency.files.tabular import Table
 
 Cells = tuple[Sequence[str], Sequence[str]]
@@ -154,8 +154,8 @@ class Sales(ColumnSums):
 class Skipped(ColumnSums):
     """The lines that are no sales for one reason, and the money on them."""
 
-    def __init__(self, table: Table, amounts: Amounts) -> None:
-        super().__init__(table, amounts, MONEY)
+    def __init__(self, table: Table, amounts: Amounts, read: Sequence[str]) -> None:
+        super().__init__(table, amounts, read)
         self._amounts: Counter[str] = Counter()
         self._rows: list[Cells] = []
         self._first: list[int] = []

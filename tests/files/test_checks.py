@@ -127,6 +127,9 @@ ADVICE = {
     "a price that is the line's, beside a total": (
         ("qty,price,Total", "3,60,60", "2,10,10", "4,20,20", "1,20,20"), 110,
     ),
+    "or beside the price of one": (
+        ("qty,price,UVP", "3,60,20", "2,10,5", "4,19,5", "1,20,20"), 109,
+    ),
     "a total after discounts": (
         ("qty,price,Do zapłaty", "3,20,54", "2,5,10", "4,5,18", "1,20,20"), 102,
     ),
@@ -200,7 +203,7 @@ def test_a_price_that_is_the_lines_is_not_multiplied(follow):
         (("Profit", "40", "8", "15", "13"), ""),
         (("Tax", "6", "1", "2", "2"), ""),
         (("store_id", "19", "19", "21", "19"), ""),
-        (("Gift", "0", "1", "0", "0"), "return"),
+        (("Gift", "0", "1", "0", "0"), "mark, as of a gift or a return"),
     ],
 )
 def test_no_remedy_is_offered_for_a_file_that_was_read_rightly(read, cells, looks):
@@ -229,6 +232,7 @@ def test_a_month_a_day_or_a_lines_number_is_no_quantity(read, cells):
     [
         (("price,a,b", "20,3,1", "5,2,5", "5,4,2", "20,1,2"), "'a' or 'b' may be one"),
         (("qty,price,Promo", "3,20,10", "2,5,5", "4,5,0", "1,20,0"), "amounts or percentages"),
+        (("qty,price,Unit discount", "3,20,2", "2,5,1", "4,5,0", "1,20,0"), "a discount"),
         (("qty,price,Promo,Coupon", "3,20,2,0", "2,5,1,0", "4,5,0,3", "1,20,0,0"), "a discount"),
     ],
 )
