@@ -480,14 +480,14 @@ def _distance(values: Values, others: Values) -> float:
     """How far apart two columns are: 0 if they are equal, and 0.7 if one is twice the other."""
     pairs = [(one, other) for one, other in zip(values, others, strict=True) if other]
     ratios = [abs(one / other) for one, other in pairs if one]
-    return fmean(abs(log(ratio)) for ratio in ratios) if 2 * len(ratios) > len(pairs) else inf
+    return fmean([abs(log(ratio)) for ratio in ratios]) if 2 * len(ratios) > len(pairs) else inf
 
 
 def _misfit(counts: Values, prices: Values, totals: Values) -> float:
     """The distance of totals from counts times prices. Infinite unless the counts explain it."""
-    counts, prices, totals = counts[:200], prices[:200], totals[:200]
+    counts, prices, totals = counts[:100], prices[:100], totals[:100]
     expected = _times(counts, prices)
-    if max(misfit := _distance(totals, expected), _distance(expected, totals)) > 0.35:
+    if (misfit := _distance(totals, expected)) > 0.35 or _distance(expected, totals) > 0.35:
         return inf
     of_several = [total * (abs(count) > 1) for total, count in zip(totals, counts, strict=True)]
     is_explained = 2 * _distance(expected, of_several) < _distance(prices, of_several)

@@ -334,6 +334,8 @@ class _EventFile:
         return "" if text.lower() in PLACEHOLDERS else self._key(name, text)
 
     def _key(self, name: str, text: str) -> str:
+        if len(text) <= MAX_KEY_LENGTH and not _NO_PLAIN_KEY.search(text):
+            return text
         if not self.is_ours and is_compound(text):
             raise ValueError(f"the {name} {text[:40]!r} is a list or a record, and no key")
         return parse_key(name, text)

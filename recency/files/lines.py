@@ -9,12 +9,14 @@ from typing import Any
 from recency.core.money import to_units
 from recency.files.amounts import Amounts
 from recency.files.columns import simplify
-from recency.files.kinds import LeftOut, fault_of, flagged, is_refund
+from recency.files.kinds import FLAGS, LeftOut, fault_of, flagged, is_refund
 from recency.files.orders import longest_gap
 from recency.files.shapes import ORDER_MONEY, PLACEHOLDERS, PRICES, Shape
 from recency.files.tabular import Record
 
 _STATUSES = "status", "payment_status", "line_status"
+_STANDING = (*_STATUSES, *FLAGS, "cancelled_at", "parent_item_id")
+_NO_STATUSES: tuple[tuple[str, bool], ...] = ()
 _SHARED = (
     "timestamp", "time", "zone", "visitor", "customer", "email", "visit", "kind",
     "status", "payment_status", "cancelled_at", "currency", "paid",
@@ -97,7 +99,9 @@ class LineReader:
         pieces = Decimal(1) if count is None else abs(count)
         amount, discount, currency = self._cost(row, pieces)
         is_return = is_return or (amount or 0) < 0 or (count or 0) < 0
-        left_out, statuses = self._standing(row, is_return)
+        left_out, statuses = "", _NO_STATUSES
+        if not row.keys().isdisjoint(_STANDING):
+            left_out, statuses = self._standing(row, is_return)
         if "qty_refunded" in row or "qty_canceled" in row:
             gone = (self._number(row, name) or 0 for name in ("qty_refunded", "qty_canceled"))
             rest = max(pieces - sum(abs(Decimal(part)) for part in gone), Decimal(0))
@@ -171,5 +175,6 @@ class LineReader:
         return self.amounts.read(name, text, row.get("currency", "")) if text else (None, "")
 
 
+@lru_cache(maxsize=20_000)
 def _units(number: Decimal | None) -> int | None:
     return None if number is None else to_units(abs(number))

@@ -57,6 +57,7 @@ class OrderLine(NamedTuple):
         return order_name(self.order, self.visitor, self.at)
 
 
+_buyer = attrgetter("visitor", "customer", "address")
 _Lines = list[tuple[int, OrderLine]]
 """Each with the number of its file."""
 
@@ -115,11 +116,17 @@ class Receipt:
         return sums
 
     def count(self, order: FileOrder) -> None:
-        sums = self.sums(order.lines)
-        self.units.update(sums)
-        self.orders.update(list(sums) or [self.currency][: len(order.lines)])
-        self.statuses.update({status for line in order.listed for status in line.statuses})
-        self.unpriced += sum(line.amount is None for line in order.lines)
+        currencies = set()
+        for line in order.lines:
+            if line.amount is None:
+                self.unpriced += 1
+            else:
+                currencies.add(currency := line.currency or self.currency)
+                self.units[currency] += line.amount
+        for currency in sorted(currencies) or [self.currency][: len(order.lines)]:
+            self.orders[currency] += 1
+        for status in {status for line in order.listed for status in line.statuses}:
+            self.statuses[status] += 1
 
     def figures(self) -> Iterator[str]:
         """The admin has a table for these."""
@@ -243,7 +250,7 @@ class FileOrders:
 def _separate_orders(lines: _Lines, whole_files: set[int]) -> list[_Lines]:
     """The orders among the lines of one number, earliest first. Each has one buyer and one time."""
     first = lines[0][1]
-    if all(line.at == first.at and _buyer(line) == _buyer(first) for _, line in lines):
+    if all(line.at == first.at and _buyer(line) == _buyer(first) for _, line in lines[1:]):
         return [lines]
     listed = [one for one in lines if one[1].left_out != LeftOut.RETURN]
     orders: list[_Lines] = []
@@ -261,10 +268,6 @@ def _separate_orders(lines: _Lines, whole_files: set[int]) -> list[_Lines]:
         if back.left_out == LeftOut.RETURN:
             max(orders, key=partial(_fit_of_return, back)).append((file, back))
     return [sorted(order, key=itemgetter(0)) for order in orders]
-
-
-def _buyer(line: OrderLine) -> tuple[str, str, int]:
-    return line.visitor, line.customer, line.address
 
 
 def _orders_in_file(lines: _Lines, gap: int) -> list[_Lines]:
@@ -329,6 +332,8 @@ def as_paid(sales: list[OrderLine]) -> list[OrderLine]:
 
 def _with_shares(lines: list[OrderLine]) -> list[OrderLine]:
     """An amount for several products is shared among them."""
+    if not any(map(attrgetter("record"), lines)):
+        return lines
     shared: list[OrderLine] = []
     for record, same in groupby(lines, attrgetter("record")):
         own = list(same)

@@ -21,7 +21,7 @@ MONEY_LOOKS = ("price", "total", "total that disagrees with ours")
 
 _AT_ONCE = 1000
 _NAMED_LINES = 5
-_PLAIN = re.compile(r"(?:(?:-?(?:0|[1-9]\d{0,7})(?:\.\d\d?|\.\d{4,9})?)?\n)*+", re.ASCII)
+_PLAIN = re.compile(r"(?:(?:-?(?:0|[1-9]\d{0,7})(?:\.\d{1,20})?)?\n)*+", re.ASCII)
 _CODE = re.compile(r"[+0]\d+|\d{9,}|\+.* .*")
 """A postcode, a barcode or a telephone's number is no amount."""
 _UNIT = re.compile(r"[\d.,]+ [^\W\d]{1,5}\.?")
@@ -88,7 +88,7 @@ class ColumnSums:
         """None for a column that is empty so far, or holds text."""
         if not any(texts):
             return None
-        if _PLAIN.fullmatch(joined := "\n".join(texts) + "\n") and joined.count("\n") == len(texts):
+        if _are_plain(texts):
             return [float(text or 0) for text in texts]
         filled = {text: _amount(text.strip()) for text in dict.fromkeys(texts) if _is_filled(text)}
         amounts = {text: amount for text, amount in filled.items() if amount}
@@ -102,6 +102,14 @@ class ColumnSums:
             return None
         column.signs.update(one.sign for one in amounts.values() if one.sign)
         return [known.get(text, 0.0) for text in texts] if known else None
+
+
+def _are_plain(texts: list[str]) -> bool:
+    """Whether ``float`` reads them all as they are meant, which is much the quickest way."""
+    joined = "\n".join(texts) + "\n"
+    if not _PLAIN.fullmatch(joined) or joined.count("\n") != len(texts):
+        return False
+    return "." not in joined or decimal_mark(texts) == "."
 
 
 def _is_filled(text: str) -> bool:
