@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from itertools import pairwise
 
-from recency.files.columns import Column, heading, option
+from recency.files.columns import Column, heading, option, simplify
 from recency.files.currencies import currencies_of, split_heading
 from recency.files.kinds import FLAGS, LeftOut, fault_of, is_status, truth_of
 from recency.files.shapes import MONEY, OTHER, OURS, PLACEHOLDERS, PRICES, Shape
@@ -20,7 +20,7 @@ CountProducts = Callable[[Collection[str]], int]
 _TIME_OF_DAY = re.compile(
     r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp]\.?[Mm]\.?)? ?(Z|UTC|[+-][\d:]+)?|0[.,]\d+"
 )
-_WORDS = {"ALL", "TOP", "CUP", "MOP", "PEN", "GEL", "MAD", "TRY", "BOB", "SOS", "RUB", "BAM"}
+_WORDS = {"ALL", "TOP", "CUP", "MOP", "PEN", "GEL", "MAD", "TRY", "BOB", "SOS", "RUB", "CHE"}
 """Currencies' codes that may as well be a category or a name."""
 _STATES = ("state", "estado", "stato", "état", "stav", "stan", "tila", "durum")
 """Most of these may also head a part of an address."""
@@ -242,9 +242,11 @@ def _find_currency(table: Table) -> None:
     found = {}
     for choice in _unread(table):
         cells = table.sample(choice)
-        codes = {text for text in cells if text.lower() not in PLACEHOLDERS}
-        if not codes <= _WORDS and all(currencies_of(text) == [text] for text in codes):
-            found[choice] = tuple(cells)
+        texts = {text for text in cells if text.lower() not in PLACEHOLDERS}
+        if all(len(simplify(text)) == 3 and currencies_of(text) for text in texts):
+            codes = {currencies_of(text)[0] for text in texts if not text.istitle()}
+            if not codes <= _WORDS:
+                found[choice] = simplify("".join(cells))
     if len(set(found.values())) == 1:
         table.columns["currency"] = Column("currency", chosen=[next(iter(found))])
     elif found:

@@ -20,8 +20,8 @@ _PAIRS = re.compile(r"(?i)(^|\|) ?(name|sku|product_id|quantity|qty) ?[:=]")
 _TIMES = "\N{MULTIPLICATION SIGN}"
 # "10 x 15 Frame" and "Frame 10 x 15" have sizes in them, and "2XL" is one.
 _COUNT = r"(?P<count>\d{1,4})"
-_COUNT_FIRST = rf"{_COUNT} ?(?:{_TIMES}|[x*] (?!\d+ ?(?:[cm]m|in)\b|\d+ )) ?"
-_COUNT_LAST = rf"(?: \(?{_TIMES}|(?<! \d)(?<! \d\d) \(?[x*]| ?\((?:qty|quantity):?) ?{_COUNT}\)?"
+_COUNT_FIRST = rf"{_COUNT} ?(?:{_TIMES}(?![\d ])|[x*{_TIMES}] )(?!\d+ ?(?:[cm]m|in)\b|\d+ )"
+_COUNT_LAST = rf"(?:(?<! \d)(?<! \d\d) \(?[x*{_TIMES}]| ?\((?:qty|quantity):?) ?{_COUNT}\)?"
 _NEXT = r"\s*(?:[,;|+\n]\s*|\Z)"
 _COUNTED = [
     re.compile(rf"(?is){_COUNT_FIRST}(?P<key>.+?){_NEXT}(?=\d+ ?(?:{_TIMES}|[x*] )|\Z)"),
@@ -61,12 +61,11 @@ def counted_keys(text: str) -> list[tuple[str, str]]:
 
 def are_counted(cells: Iterable[str]) -> bool:
     """Whether a column lists products with counts. A name such as "3x Zoom" is not enough."""
-    is_clear = False
-    for text in filter(str.strip, cells):
-        if not (keys := counted_keys(text)):
-            return False
-        is_clear = is_clear or len(keys) > 1 or keys[0][1] == "1" or _TIMES in text
-    return is_clear
+    texts = list(filter(str.strip, cells))
+    counted = [(text, keys) for text in texts if (keys := counted_keys(text))]
+    if any(len(keys) > 1 or _TIMES in text for text, keys in counted):
+        return 2 * len(counted) >= len(texts)
+    return len(counted) == len(texts) and any(keys[0][1] == "1" for _, keys in counted)
 
 
 def whole_number(key: str) -> str:

@@ -143,7 +143,10 @@ def _record(header: Sequence[str], cells: Sequence[str], counted: set[str]) -> R
         raise ValueError(f"{len(cells)} cells under {len(header)} headings")
     record = dict(zip(header, map(_value, cells), strict=False))
     for name in counted:
-        if isinstance(text := record.get(name), str) and (keys := counted_keys(text)):
+        if isinstance(text := record.get(name), str) and text:
+            # Some exports give no count for a single piece.
+            parts = [text] if counted_keys(text) else _split(heading(name), text) or [text]
+            keys = (key for part in parts for key in counted_keys(part) or [(part, "1")])
             record[name] = list(map(_Counted._make, keys))
     return record
 

@@ -375,11 +375,24 @@ def test_counts_in_other_spellings(read, heading, cell):
 
 
 @pytest.mark.parametrize(
-    "names", [["3x Zoom"], ["1 x 2 cm tile"], ["Tile 10 x 1"], ["1x Lens", "Cap"]]
+    "names",
+    [
+        ["3x Zoom"],
+        ["1 x 2 cm tile"],
+        ["Tile 10 x 1"],
+        ["1x Lens", "Cap"],
+        ["10\N{MULTIPLICATION SIGN}15 Frame"],
+        ["2 x AA, 4 x AAA", "Cap", "Jug"],
+    ],
 )
 def test_a_name_with_a_number_is_no_count(read, names):
-    rows = "".join(f"{number},2026-03-14,{name},5\n" for number, name in enumerate(names, 1))
+    rows = "".join(f'{number},2026-03-14,"{name}",5\n' for number, name in enumerate(names, 1))
     assert [line[0] for line in read(f"order_id,date,product,price\n{rows}").lines] == names
+
+
+def test_a_single_piece_may_have_no_count(read):
+    rows = '1,2026-03-14,"1x Cup, 2x Jug",30\n2,2026-03-14,"Mug, 3x Jug",8\n'
+    assert read(f"order_id,date,items,price\n{rows}").lines[2:] == [("Mug", 1, 2), ("Jug", 3, 6)]
 
 
 PRICED = [{"sku": "A", "price": 30}, {"sku": "B", "price": 5, "quantity": 2}]
@@ -461,7 +474,13 @@ def test_an_order_stands_until_it_is_undone(status, stands):
 
 @pytest.mark.parametrize(
     ("headings", "cells", "currency"),
-    [("Waluta", "PLN", "PLN"), ("Category", "TOP", ""), ("Paid in,Paid out in", "PLN,EUR", "")],
+    [
+        ("Waluta", "PLN", "PLN"),
+        ("Waluta", "pln", "PLN"),
+        ("Seller", "Ron", ""),
+        ("Category", "TOP", ""),
+        ("Paid in,Paid out in", "PLN,EUR", ""),
+    ],
 )
 def test_a_column_of_currencies_is_known_by_its_codes(read, headings, cells, currency):
     result = read(table(f"price,{headings}", *[f"5,{cells}"] * 4))
