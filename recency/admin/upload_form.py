@@ -1,13 +1,17 @@
 """The forms that take an export, and say how to read it."""
 
 import re
+import shlex
 from typing import Any
 
 from django import forms
 from django.template.defaultfilters import filesizeformat
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from recency import catalogue, conf
+from recency.files.columns import NO_COLUMN
+from recency.files.vocabulary import LABELS
 from recency.reports.key_causes import other_key_fields
 
 _AS_FOUND = ("", _("As the file shows"))
@@ -25,7 +29,11 @@ _FIELDS = {
     "skip-status": "skip_statuses",
     "keep-status": "keep_statuses",
 }
-_OPTION = re.compile(r"--([a-z-]+)(?: (\w+='[^']*'|[\w=-]*\w|[.,]))?")
+_OPTION = re.compile(r"--([a-z-]+)(?: (\w+='[^']*'(?:\"'\"'[^']*')*|[\w=.:/%+@-]*[\w%]|[.,]))?")
+
+_COLUMN = "column_"
+_USUAL_COLUMNS = 12
+_NEEDED = "timestamp", "item"
 
 
 def size_limit() -> int:
@@ -89,7 +97,11 @@ class OptionsForm(forms.Form):
     key_field = forms.ChoiceField(label=_("Products are named by"), choices=_key_fields)
     kind = forms.ChoiceField(label=_("All lines are"), choices=[_AS_FOUND, *KINDS.items()])
     columns = _PairsField(
-        label=_("Columns"), help_text=_("One on each line, such as item=Article no. or price=Cost")
+        label=_("Columns"),
+        help_text=_(
+            "For what the lists above cannot say, one on each line. Product=SKU and then "
+            "Product=Name takes the second where the first is empty."
+        ),
     )
     kinds = _PairsField(
         label=_("The file's kinds of event"),
@@ -114,24 +126,69 @@ class OptionsForm(forms.Form):
         label=_("Include days that have been removed from the log")
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.label_suffix = ""
-        for field in self.fields.values():
-            field.required = False
+    def __init__(self, data: Any, options: dict[str, Any], result: dict[str, Any]) -> None:
+        """The ``result`` of the last reading has the file's headings, and those that it took."""
+        super().__init__(data, initial=dict(options), label_suffix="")
+        headings, taken = dict(result.get("headings", ())), dict(result.get("columns", ()))
+        chosen = dict(options.get("columns", {}))
+        for name in LABELS if headings else ():
+            found = _("As found: %s") % taken[name] if name in taken else _("None found")
+            if name in chosen or "columns" not in result:
+                found = _AS_FOUND[1]
+            choices = {"": found, **headings, NO_COLUMN: _("Do not read one")}
+            if name in _NEEDED:
+                del choices[NO_COLUMN]
+            field = forms.ChoiceField(label=column_label(name), choices=list(choices.items()))
+            self.fields[_COLUMN + name] = field
+            if len(chosen.get(name, ())) == 1 and chosen[name][0] in choices:
+                [self.initial[_COLUMN + name]] = chosen.pop(name)
+        self.initial["columns"] = {column_label(name): own for name, own in chosen.items()}
+        for one in self.fields.values():
+            one.required = False
+
+    def sections(self) -> dict[str, list[forms.BoundField]]:
+        """The fields, as the page groups them."""
+        columns = [self[name] for name in self.fields if name.startswith(_COLUMN)]
+        rare = [*columns[_USUAL_COLUMNS:], self["columns"]]
+        others = [self[name] for name in self.base_fields if name != "columns"]
+        return {"usual": columns[:_USUAL_COLUMNS], "rare": rare, "others": others}
+
+    def has_rare_columns(self) -> bool:
+        return any(field.value() for field in self.sections()["rare"])
+
+    def clean_columns(self) -> dict[str, list[str]]:
+        """By our own names. A column may be called by its label, in the user's language too."""
+        names = {column_label(name).casefold(): name for name in LABELS}
+        typed = self.cleaned_data["columns"]
+        return {names.get(name.casefold(), name): own for name, own in typed.items()}
 
     def clean_kinds(self) -> dict[str, str]:
         return {name: kinds[-1] for name, kinds in self.cleaned_data["kinds"].items()}
 
     @property
     def options(self) -> dict[str, Any]:
-        return {name: value for name, value in self.cleaned_data.items() if value}
+        options, columns = {}, {}
+        for name, value in self.cleaned_data.items():
+            if value and name.startswith(_COLUMN):
+                columns[name.removeprefix(_COLUMN)] = [value]
+            elif value:
+                options[name] = value
+        return options | {"columns": options.get("columns", {}) | columns}
+
+
+def column_label(name: str) -> str:
+    """What the receipt and the form both call one of our columns."""
+    return gettext(LABELS[name]) if name in LABELS else name.capitalize().replace("_", " ")
 
 
 def in_the_forms_words(message: str) -> str:
     """The reader names its remedies as the command's options, and the admin has fields for them."""
 
     def field_for(option: re.Match[str]) -> str:
+        if option[1] == "column" and "=" in (option[2] or ""):
+            column, heading = "".join(shlex.split(option[2])).split("=", 1)
+            label = f"“{column_label(column)}”"
+            return label if heading == "HEADING" else f"“{heading}” for {label}"
         name = _FIELDS.get(option[1], option[1].replace("-", "_"))
         if not (field := OptionsForm.base_fields.get(name)):
             return option[0]
@@ -142,4 +199,4 @@ def in_the_forms_words(message: str) -> str:
             return f"{words}: {choices[value]}" if value in choices else f"{words} {value}"
         return f"{value} in {words}" if "=" in value else f"{words} {value}"
 
-    return _OPTION.sub(field_for, message.replace(" (recency_run --rebuild)", ""))
+    return _OPTION.sub(field_for, message).replace("” “", "” and “")

@@ -1,4 +1,4 @@
-"""Uploading an export: a preview of what was understood, and then the import."""
+"""Uploading an export: a preview of what was understood, the import, and undoing it."""
 
 from datetime import datetime
 from typing import Any
@@ -12,25 +12,22 @@ from django.utils.translation import gettext_lazy as _
 
 from recency.admin.base import RecencyAdmin, require
 from recency.admin.jobs import following
-from recency.admin.upload_form import KINDS, FileForm, OptionsForm, in_the_forms_words, size_limit
-from recency.jobs.queue.dispatch import delay_of
+from recency.admin.upload_form import (
+    KINDS,
+    FileForm,
+    OptionsForm,
+    column_label,
+    in_the_forms_words,
+    size_limit,
+)
+from recency.core import clock
+from recency.jobs.queue.dispatch import delay_of, request_job
 from recency.models import Job, Recommender
+from recency.models.imports import Import
 from recency.models.jobs import Upload
+from recency.storage.days import day_of
 
-_COLUMNS = {
-    "timestamp": _("When"),
-    "visitor": _("Shopper"),
-    "item": _("Product"),
-    "kind": _("What happened"),
-    "anchor": _("On the page of"),
-    "order": _("Order"),
-    "quantity": _("Quantity"),
-    "price": _("Price of one"),
-    "paid_price": _("Paid for one"),
-    "line_subtotal": _("Line's price before discounts"),
-    "line_total": _("Paid for the line"),
-    "order_total": _("Paid for the order"),
-}
+_LISTED = 50
 
 
 @admin.register(Upload)
@@ -41,6 +38,7 @@ class UploadAdmin(RecencyAdmin):
         return [
             self.route("", self.choose, "upload_changelist"),
             self.route("<int:pk>/", self.review, "upload"),
+            self.route("undo/<int:pk>/", self.undo, "undo_import"),
         ]
 
     def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
@@ -58,6 +56,8 @@ class UploadAdmin(RecencyAdmin):
             upload = keep_upload(recommender, form.cleaned_data["file"])
             request_preview(upload)
             return redirect(self.url("upload", upload.pk))
+        uploads = Upload.objects.filter(recommender=recommender).order_by("-pk")
+        imports = Import.objects.standing(recommender.pk).select_related("recommender")
         return self.page(
             request,
             "upload/choose.html",
@@ -66,10 +66,8 @@ class UploadAdmin(RecencyAdmin):
             recommenders=Recommender.objects.all(),
             form=form,
             limit=size_limit(),
-            uploads=[
-                (upload, upload.jobs.last())
-                for upload in Upload.objects.filter(recommender=recommender).order_by("-pk")[:20]
-            ],
+            uploads=[(upload, upload.jobs.last()) for upload in uploads[:_LISTED]],
+            imports=[(one, self._days_of(one)) for one in imports[:_LISTED]],
         )
 
     def review(self, request: HttpRequest, pk: int) -> HttpResponse:
@@ -77,10 +75,13 @@ class UploadAdmin(RecencyAdmin):
         Upload.objects.remove_expired()
         upload = get_object_or_404(Upload, pk=pk)
         job = get_object_or_404(upload.jobs.order_by("-pk")[:1])
-        form = OptionsForm(request.POST if "read" in request.POST else None, initial=upload.options)
+        form = OptionsForm(
+            request.POST if "read" in request.POST else None, upload.options, job.result
+        )
         if request.method == "POST" and not form.errors:
             return self._act(request, upload, job, form)
         job.error = in_the_forms_words(job.error)
+        record = Import.objects.standing(job.recommender_id).filter(pk=job.result.get("id")).first()
         response = self.page(
             request,
             "upload/review.html",
@@ -91,9 +92,48 @@ class UploadAdmin(RecencyAdmin):
             form=form,
             is_imported=_is_imported(job),
             may_import=_may_import(job),
-            **(_understood(job.result) if job.result else {}),
+            may_match=_may_match(job),
+            record=record,
+            days=record and self._days_of(record),
+            **(_understood(job.result) if "imported" in job.result else {}),
         )
         return following(job, response)
+
+    def undo(self, request: HttpRequest, pk: int) -> HttpResponse:
+        """Asks first, and then follows the job."""
+        require(self.has_add_permission(request))
+        record = get_object_or_404(Import, pk=pk)
+        standing = Import.objects.standing(record.recommender_id).filter(pk=pk).first()
+        job = record.jobs.order_by("pk").last()
+        delay = delay_of(job) if job else ""
+        may_undo = standing and (not job or job.is_over or delay in ("quiet", "lapsed"))
+        if request.method == "POST":
+            if may_undo:
+                request_job(record.recommender, Job.Kind.UNDO, undoes=record)
+                text = _("Asked to undo the import of %s.") % record.name
+                self.log_change(request, record.recommender, text)
+            return redirect(self.url("undo_import", pk))
+        response = self.page(
+            request,
+            "upload/undo.html",
+            _("Undo the import of %s") % record.name,
+            record=standing or record,
+            days=standing and self._days_of(standing),
+            job=job,
+            delay=delay,
+            may_undo=may_undo,
+        )
+        return following(job, response) if job else response
+
+    def _days_of(self, record: Any) -> dict[str, object] | None:
+        """The first and the last day of a standing import, and their page in the overview."""
+        if record.first_at is None:
+            return None
+        first, last = day_of(record.first_at), day_of(record.last_at)
+        query = {"recommender": record.recommender.name, "first": first, "last": last}
+        has_begun = record.first_at <= clock.now()
+        url = self.url("overview_changelist", **query) if has_begun else ""
+        return {"first": first, "last": last, "url": url}
 
     def _act(
         self, request: HttpRequest, upload: Upload, job: Job, form: OptionsForm
@@ -109,6 +149,11 @@ class UploadAdmin(RecencyAdmin):
             if _may_import(job):
                 request_import(upload)
                 self.log_change(request, job.recommender, _("Asked to import %s.") % upload.name)
+        elif "match" in request.POST:
+            if _may_match(job):
+                customer = {"customer": [job.result["address_column"]]}
+                upload.options["columns"] = upload.options.get("columns", {}) | customer
+                request_preview(upload)
         elif not form.is_bound:
             raise BadRequest
         elif job.is_over and not _is_imported(job):
@@ -123,6 +168,12 @@ def _may_import(job: Job) -> bool:
     return job.kind == Job.Kind.CHECK and bool(has_news)
 
 
+def _may_match(job: Job) -> bool:
+    """Whether a preview has orders whose e-mail addresses could tie them to the users."""
+    is_preview = job.kind == Job.Kind.CHECK
+    return is_preview and bool(job.result.get("address_column") and job.result["revenue"])
+
+
 def _is_imported(job: Job) -> bool:
     return job.kind == Job.Kind.IMPORT and job.status == Job.Status.DONE
 
@@ -132,10 +183,9 @@ def _understood(result: dict[str, Any]) -> dict[str, Any]:
     return {
         "period": [datetime.fromisoformat(at) for at in result["period"]],
         "kinds": [(KINDS.get(kind, _("Shelves seen")), count) for kind, count in result["kinds"]],
-        "columns": [
-            (_COLUMNS.get(name, name.capitalize().replace("_", " ")), one)
-            for name, one in result["columns"]
-        ],
+        "result": result,
+        "columns": [(column_label(name), heading) for name, heading in result["columns"]],
+        "warnings": list(map(in_the_forms_words, result.get("warnings", ()))),
         "notes": list(map(in_the_forms_words, result["notes"])),
         "few_match": matched is not None and 2 * matched < result["keys_seen"],
     }

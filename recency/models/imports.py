@@ -13,6 +13,18 @@ from recency.models.fields import KeyField
 _TIME = "Microseconds since 1970, in UTC."
 
 
+class ImportManager(PrimaryManager["Import"]):
+    def standing(self, recommender_id: int) -> Any:
+        """Those that can be undone, the latest first, with their ``events`` and their times."""
+        over = Import.Status.UNDONE, Import.Status.REPLACED
+        imports = self.filter(recommender=recommender_id).exclude(status__in=over)
+        return imports.order_by("-pk").annotate(
+            events=models.Sum("files__events"),
+            first_at=models.Min("files__first_at"),
+            last_at=models.Max("files__last_at"),
+        )
+
+
 class Import(RecencyModel):
     """One call of ``import_events``."""
 
@@ -32,6 +44,8 @@ class Import(RecencyModel):
     replaced_by = models.BigIntegerField(null=True, help_text="The import that read them again.")
     started_at = models.DateTimeField(default=timezone.now)
     log_top = models.BigIntegerField(help_text="The events that it added have higher ids.")
+
+    objects: ClassVar[ImportManager] = ImportManager()
 
     class Meta:
         default_permissions = ()

@@ -1,14 +1,18 @@
 import gzip
 import re
+import shlex
 from datetime import timedelta
+from html import unescape
 
 import pytest
+from django.contrib.auth.models import User
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import timezone
 
+from recency.admin.upload_form import in_the_forms_words
 from recency.checks import check_settings
 from recency.jobs.queue import uploads
-from recency.models import Event, Job
+from recency.models import Event, Job, LedgerOrder
 from recency.models.jobs import Upload, UploadPiece
 from tests.admin.conftest import ADMIN
 from tests.making import command, logged
@@ -55,12 +59,15 @@ def test_a_large_or_packed_file_is_left_to_a_worker(uploader, monkeypatch, conte
     assert "2 of 3" in uploader.get(page).text
 
 
-def test_a_file_that_fails_is_named_and_can_be_read_in_another_way(uploader):
+@pytest.mark.parametrize(
+    "choice", [{"column_item": "thingy"}, {"columns": "Product=thingy"}, {"columns": "item=thingy"}]
+)
+def test_a_file_that_fails_is_named_and_can_be_read_in_another_way(uploader, choice):
     page = upload(uploader, EXPORT.replace(b"item", b"thingy").replace(b"view", b"peek")).url
     assert Job.objects.get().error.startswith("export.csv")
     assert "name=value" in uploader.post(page, {"read": "", "columns": "item"}).text
-    uploader.post(page, {"read": "", "columns": "item=thingy", "kinds": "peek=cart"})
-    assert "item=thingy" in uploader.get(page).text
+    uploader.post(page, {"read": "", "kinds": "peek=cart", **choice})
+    assert '<option value="thingy" selected>' in uploader.get(page).text
     uploader.post(page, {"import": ""})
     command("run")
     assert logged() == ["cart 1", "cart 2", "cart 99"]
@@ -113,4 +120,59 @@ def test_the_preview_is_a_receipt_in_the_forms_own_words(uploader):
     uploader.post(page, {"read": "", "date_order": "day-first", "skip_statuses": "Odd"})
     text = uploader.get(page).text
     assert ("$5.00</strong> in 1 order" in text, "1 order, left out" in text) == (True, True)
-    assert (text.count("Unit price"), re.findall(r" --[a-z]", text)) == (1, [])
+    assert (text.count("“Unit price”"), re.findall(r" --[a-z]", text)) == (1, [])
+
+
+@pytest.mark.parametrize(
+    ("remedy", "words"),
+    [
+        ("give --column visitor=HEADING.", "give “Shopper”."),
+        ("give --column item=items.id.", "give “items.id” for “Product”."),
+        (
+            "--column quantity=" + shlex.quote("Ann's pieces") + " --column line_total=Betrag",
+            "“Ann's pieces” for “Quantity” and “Betrag” for “Paid for the line”",
+        ),
+    ],
+)
+def test_a_remedy_names_the_columns_as_the_receipt_does(remedy, words):
+    assert in_the_forms_words(remedy) == words
+
+
+def test_a_file_with_only_a_header_is_called_so(uploader):
+    text = uploader.get(upload(uploader, EXPORT.splitlines()[0] + b"\n").url).text
+    assert ("no lines under them" in text, "nothing new" in text) == (True, False)
+
+
+def test_customers_are_matched_by_address_at_a_click(uploader):
+    ann = User.objects.create(username="ann", email="ann@example.com")
+    page = upload(
+        uploader, b"order_id,date,email,sku,price\n1,2026-03-01,ann@example.com,7,5\n"
+    ).url
+    assert "Match customers by e-mail address" in uploader.get(page).text
+    text = uploader.post(page, {"match": ""}, follow=True).text
+    assert ("1 of 1 e-mail addresses" in text, 'name="match"' in text) == (True, False)
+    uploader.post(page, {"import": ""})
+    command("run")
+    assert LedgerOrder.objects.get().customer == str(ann.pk)
+
+
+def test_a_finished_receipt_leads_to_its_days_and_to_its_undoing(clerk, products):
+    client = clerk("add_upload", "view_overview")
+    client.post(page := upload(client, EXPORT).url, {"import": ""})
+    command("run")
+    links = dict(map(reversed, re.findall(r'href="([^"]*)">([^<]*)', client.get(page).text)))
+    days = unescape(links["See these days in the overview"])
+    assert days.endswith("first=2024-03-01&last=2024-03-01")
+    assert client.get(days).status_code == 200
+    undo = links["Undo this import"]
+    assert undo in client.get(f"{ADMIN}upload/").text
+    assert "Undo the import of export.csv" in client.get(undo).text
+    assert not Job.objects.filter(kind="undo").exists()
+    for _ in range(2):
+        client.post(undo)
+    assert Job.objects.filter(kind="undo").count() == 1
+    command("run")
+    assert ("The import is undone" in client.get(undo).text, logged()) == (True, [])
+    assert "since been undone" in client.get(page).text
+    assert undo not in client.get(f"{ADMIN}upload/").text
+    assert clerk("change_recommender").post(undo).status_code == 403

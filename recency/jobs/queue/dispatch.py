@@ -11,6 +11,7 @@ from django.utils import timezone
 from django.utils.translation import gettext_noop
 
 from recency.models import Job, Recommender, Run
+from recency.models.imports import Import
 from recency.models.jobs import Upload
 from recency.storage import database
 
@@ -33,9 +34,10 @@ def request_job(
     kind: str,
     tuning: dict[str, Any] | None = None,
     upload: Upload | None = None,
+    undoes: Import | None = None,
 ) -> Job:
     """A button that is pressed again while its job waits makes no second job."""
-    asked = {"recommender": recommender, "kind": kind, "upload": upload}
+    asked = {"recommender": recommender, "kind": kind, "upload": upload, "undoes": undoes}
     same = (job for job in waiting_jobs().filter(**asked) if job.tuning == (tuning or {}))
     job = next(same, None) or Job.objects.create(**asked, tuning=tuning or {})
     if has_celery():

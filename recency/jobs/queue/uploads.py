@@ -16,6 +16,7 @@ from recency.jobs.queue.claiming import Result, claim_and_do
 from recency.jobs.queue.dispatch import request_job
 from recency.jobs.transfer.importing import ImportReport, import_events
 from recency.models import Job, Recommender
+from recency.models.imports import Import
 from recency.models.jobs import Upload
 from recency.storage import database
 
@@ -68,12 +69,18 @@ def read_upload(job: Job, on_progress: OnProgress) -> Result:
                 **upload.options,
             )
         except RecencyError as error:
+            headings = _without_nul(list(getattr(error, "headings", {}).items()))
+            Job.objects.filter(pk=job.pk).update(result={"headings": headings})
             raise RecencyError(without_path(str(error))) from error
     if not is_preview:
         upload.pieces.all().delete()
-    in_tables = {*report.files[0].mapping(), *report.receipt.figures()}
-    notes = (note.removeprefix(f"{path}: ") for note in report.notes)
-    return _as_json(report) | {"notes": [without_path(n) for n in notes if n not in in_tables]}
+        Import.objects.filter(pk=report.id or 0).update(name=upload.name)
+    [file] = report.files
+    shown_apart = {*file.mapping(), *file.warnings, *report.receipt.figures()}
+    notes = [note.removeprefix(f"{path}: ") for note in report.notes]
+    notes = [without_path(note) for note in notes if note not in shown_apart]
+    result: Result = _without_nul(_as_json(report) | {"notes": notes})
+    return result
 
 
 def _touch(upload: Upload) -> None:
@@ -94,21 +101,35 @@ def _on_disk(upload: Upload) -> Iterator[Path]:
         yield path
 
 
+def _without_nul(value: Any) -> Any:
+    """PostgreSQL refuses JSON with that character, which a file's own text may hold."""
+    if isinstance(value, dict):
+        return {name: _without_nul(one) for name, one in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_without_nul, value))
+    return value.replace("\0", "") if isinstance(value, str) else value
+
+
 def _as_json(report: ImportReport) -> Result:
     counts = ("imported", "duplicates", "corrected", "skipped", "keys_seen", "keys_matched")
     (file,), receipt = report.files, report.receipt
     return {
         **{name: getattr(report, name) for name in counts},
+        "id": report.id,
+        "rows": file.rows,
         "format": file.format,
-        "columns": [(name, text.replace("\0", "")) for name, text in file.columns.items()],
+        "headings": list(file.headings.items()),
+        "columns": list(file.columns.items()),
+        "unread": [(column.heading, column.total) for column in file.unread],
+        "warnings": file.warnings,
+        "address_column": "" if "customer" in file.columns else file.address_column,
         "kinds": list(report.kinds.items()),
         "revenue": [
             (currency, count, str(receipt.revenue.get(currency, "")))
             for currency, count in receipt.orders.most_common()
         ],
         "statuses": [
-            (status.replace("\0", ""), kept, count)
-            for (status, kept), count in receipt.commonest_statuses()
+            (status, kept, count) for (status, kept), count in receipt.commonest_statuses()
         ],
         "period": [at.isoformat() for at in (report.first, report.last) if at],
     }

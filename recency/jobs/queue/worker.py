@@ -13,6 +13,7 @@ from recency.jobs.queue.uploads import read_upload
 from recency.jobs.replaying import interval_of, replay_of_log
 from recency.jobs.run.rebuild import rebuild
 from recency.jobs.run.run import run
+from recency.jobs.transfer.undoing import undo_import
 from recency.models import Job
 from recency.models.jobs import Upload
 from recency.storage.weights import read_weights
@@ -28,6 +29,8 @@ def perform(job_id: int) -> None:
 def _result(job: Job, on_progress: OnProgress) -> Result:
     if job.upload:
         return read_upload(job, on_progress)
+    if job.undoes_id:
+        return {"removed": undo_import(job.undoes_id)}
     if job.kind in (Job.Kind.TRY, Job.Kind.TUNE, Job.Kind.PACE):
         return _replayed(job, on_progress)
     jobs: dict[str, Any] = {Job.Kind.RUN: run, Job.Kind.REFIT: bootstrap, Job.Kind.REBUILD: rebuild}

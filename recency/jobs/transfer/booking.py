@@ -1,60 +1,79 @@
-"""Entering the orders of files into the ledger, in the place of what earlier imports read."""
+"""Entering the orders of files into the ledger, and counting what became of them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
 
 from recency.core import clock
-from recency.core.values import order_name
-from recency.files.orders import (
-    SAME_ORDER,
-    FileOrder,
-    FileOrders,
-    OrderLine,
-    after_returns,
-    counted,
-)
-from recency.jobs.transfer.storing import Target
-from recency.models import ImportedReturn
+from recency.files.orders import FileOrder, FileOrders, counted
+from recency.jobs.transfer import restating
+from recency.jobs.transfer.legacy import LegacyOrders
+from recency.jobs.transfer.restating import Dossier
+from recency.jobs.transfer.target import Target
+from recency.models.imports import ImportedFile
 from recency.models.ledger import Source
-from recency.orders.ledger import Entry, Outcome, book
-from recency.storage import database, ledger
-from recency.storage.ledger import Line, StoredOrder
+from recency.orders.merging import are_alike
+from recency.orders.namesakes import Outline, dated_key, is_same_order
+from recency.storage import ledger
+from recency.storage.imports import Statement
+from recency.storage.ledger import Change, Line, StoredOrder
 
-_RETURN = "at", "item", "quantity", "amount", "currency"
-_FROM_FILES = Source.LOGGED, Source.IMPORTED
-"""The sources that an imported order may have. Earlier releases imported into the log alone."""
+_LINES_AT_ONCE = 3000
+
+Numbered = dict[str, list[FileOrder]]
+"""Orders by the digest of their number."""
+
+
+def batches_of(orders: FileOrders) -> Iterator[Numbered]:
+    """Some thousand lines at a time. The orders that share a number stay together."""
+    batch: Numbered = {}
+    size = 0
+    for name, same in groupby(orders, lambda order: order.first.group()):
+        # The purchases of our own export go into the log, which books them.
+        if own := [order for order in same if not order.first.is_logged]:
+            batch[ledger.digest_of(name)] = own
+            size += sum(len(order.listed) + 1 for order in own)
+        if size >= _LINES_AT_ONCE:
+            yield batch
+            batch, size = {}, 0
+    if batch:
+        yield batch
 
 
 class OrderStore:
-    def __init__(self, target: Target, files: FileOrders) -> None:
-        self.target, self.files = target, files
-        self.changed = False
+    def __init__(self, target: Target, numeric_keys: bool) -> None:
+        self.target = target
+        self.untied = 0
+        """The orders that belong to no customer."""
+        self._legacy = LegacyOrders(target.recommender_id, numeric_keys)
         self._counts: Counter[str] = Counter()
-        self._last_key = ""
 
-    def add(self, orders: Sequence[FileOrder]) -> None:
-        """Some hundreds at a time, in a transaction unless it is a dry run."""
-        orders = [order for order in orders if not order.first.is_logged]
-        keys = list(map(self._key_of, orders))
-        forms = [list(self._digests(*pair)) for pair in zip(orders, keys, strict=True)]
-        owner = self.target.recommender_id
-        found = {one.digest: one for one in ledger.find(owner, (d for own in forms for d in own))}
-        returns = self._earlier_returns([digest for own in forms for digest in own[:2]])
-        entries, before = [], []
-        for order, key, digests in zip(orders, keys, forms, strict=True):
-            key, stored = self._counterpart(order, key, digests, found)
-            digest = ledger.order_digest(key, order.first.visitor, order.first.at)
-            if (lines := self._lines(order, stored, digest, returns[digest])) is not None:
-                entries.append(_entry(order, key, lines, stored, digest))
-                before.append((order, stored))
-        bookings = book(owner, entries, dry_run=self.target.dry_run)
-        for entry, booking, (order, stored) in zip(entries, bookings, before, strict=True):
-            self._count(order, stored, entry, booking.outcome)
+    def add(self, batch: Numbered) -> None:
+        """Needs the ledger's lock, unless it is a dry run."""
+        target = self.target
+        dossiers = restating.read_dossiers(target.recommender_id, batch, target.replaced)
+        self._legacy.add_to(dossiers, batch)
+        sales = {number: self._state(dossiers[number], batch[number]) for number in batch}
+        restating.restate(target.recommender_id, dossiers.values())
+        corrected = target.outcomes.corrected
+        for number, dossier in dossiers.items():
+            self._count(dossier, sales[number])
+        if target.dry_run:
+            target.numbers_read.update(one.number for one in dossiers.values() if one.dropped)
+            return
+        restating.store(target.recommender_id, dossiers.values())
+        if target.outcomes.corrected > corrected:
+            ImportedFile.objects.filter(pk__in=target.replaced).update(must_unlearn=True)
 
     def notes(self) -> Iterator[str]:
         if count := self._counts["outranked"]:
             yield f"The shop's own amounts stand for {counted(count, 'order')}, and differ."
+        if count := self._counts["namesakes"]:
+            yield (
+                f"Kept {counted(count, 'order')} apart from another that we have under the same "
+                "number, with another date and another buyer or other products."
+            )
         if count := self._counts["returned"]:
             yield f"Returns come off {counted(count, 'order')} that the files lack, but we have."
         if count := self._counts["unknown"]:
@@ -64,165 +83,149 @@ class OrderStore:
                 "--column original_order=HEADING."
             )
 
-    def _key_of(self, order: FileOrder) -> str:
-        """Of several orders that the files have under one number, all but the first are dated."""
-        is_again, self._last_key = order.first.order == self._last_key, order.first.order
-        return _dated(order) if is_again and order.first.order else order.first.order
-
-    def _digests(self, order: FileOrder, key: str) -> Iterator[str]:
-        """Its own, its dated one, and those that an import with other options may have made."""
-        first = order.first
-        yield ledger.order_digest(key, first.visitor, first.at)
-        yield ledger.order_digest(key and _dated(order), first.visitor, first.at)
-        groups = first.forms("order")[1:] if order.listed else []
-        pairs = product(first.forms("visitor"), first.forms("at")) if order.listed else ()
-        for group in (*groups, *(order_name("", visitor, at) for visitor, at in pairs)):
-            if group != first.group() and not (first.earlier and group in self.files):
-                yield ledger.digest_of(group)
-
-    def _counterpart(
-        self, order: FileOrder, key: str, digests: Sequence[str], found: dict[str, StoredOrder]
-    ) -> tuple[str, StoredOrder | None]:
-        """The key to store it under, and the order that the ledger has for it."""
-        first, items = order.first, _items(order)
-        if stored := found.get(digests[0]):
-            is_far = all(abs(stored.at - at) > SAME_ORDER for at in first.forms("at"))
-            is_alike = stored.items & items and stored.imported_visitor in first.forms("visitor")
-            is_imported = stored.source == Source.IMPORTED and not stored.erased
-            if order.listed and is_imported and stored.lines and is_far and not is_alike:
-                return _dated(order), found.get(digests[1])  # The shop has begun to count anew.
-            return key, stored
-        for digest in digests[2:]:
-            stored = found.get(digest)
-            is_imported = stored is not None and stored.source in _FROM_FILES
-            if stored and is_imported and stored.items & items:
-                return key, found.pop(digest)
-        return key, None
-
-    def _earlier_returns(self, digests: Sequence[str]) -> defaultdict[str, list[OrderLine]]:
-        returns, same = defaultdict(list), {"recommender_id": self.target.recommender_id}
-        rows = database.select_in(ImportedReturn, ["digest", *_RETURN], "digest", digests, **same)
-        for digest, at, item, *money in rows:
-            returns[digest].append(OrderLine(at, "", item, "", (), *money))
-        return returns
-
-    def _lines(
-        self, order: FileOrder, stored: StoredOrder | None, digest: str, earlier: list[OrderLine]
-    ) -> list[OrderLine] | None:
-        """What the order holds after this import. None if the ledger is to be left alone."""
-        others, new = list(earlier), []
-        for back in order.returns:
-            same = (one for one in others if _is_same_return(one, back))
-            if (known := next(same, None)) is None:
-                new.append(back)
-            else:
-                others.remove(known)
-        if order.returns and order.first.order and not self.target.dry_run:
-            self._keep_returns(digest, [*others, *order.returns])
-        if not order.listed:
-            self._counts["returned" if stored else "unknown"] += bool(new) if stored else len(new)
-            return (
-                after_returns(_as_read(stored), new)
-                if stored and new and order.first.order
-                else None
+    def _state(self, dossier: Dossier, orders: Sequence[FileOrder]) -> int:
+        """Adds what the files say under one number, and returns how many sales that is."""
+        placed = [order for order in orders if order.listed]
+        known = _outlines(dossier) if dossier.orders else {}
+        is_reused = len(placed) > 1 or sum(o.source == Source.IMPORTED for o in known.values()) > 1
+        digests = _counterparts(placed, known, is_reused)
+        taken, sales = set(known), 0
+        for order in placed:
+            first, digest = order.first, digests.get(id(order))
+            parts = order.parts or [order]
+            count = sum(bool(line.item) for part in parts for line in part.lines)
+            if not digest and first.at // clock.DAY in self.target.expired_order_days:
+                self.target.outcomes.expired += count
+                continue
+            if not (digest or order.lines or first.order):
+                continue
+            if not digest:
+                is_free = dossier.number not in taken
+                key = first.order if is_free else dated_key(first.order, first.at, taken)
+                taken.add(digest := dossier.number if is_free else ledger.digest_of(key))
+                dossier.keys[digest] = key
+                self._counts["namesakes"] += bool(known)
+            elif digest == dossier.number:
+                dossier.keys[digest] = first.order
+            # An earlier release made one order of all that share a number within a month.
+            self._add_statements(
+                dossier, digest, order, len(placed) > 1 and digest in dossier.bases
             )
-        if not stored and order.first.at // clock.DAY in self.target.expired_days:
-            self.target.outcomes.expired += sum(bool(line.item) for line in order.lines)
-            return None
-        if not (stored or order.lines or order.first.order):
-            return None
-        return [
-            *after_returns(self._with_right_keys(order, stored), others),
-            *_elsewhere(order, stored),
-        ]
+            sales += count
+        for order in orders:
+            if not order.listed:
+                self._state_returns(dossier, order)
+        dossier.statements.sort(key=lambda statement: statement.file_id or 0)
+        return sales
 
-    def _keep_returns(self, digest: str, returns: Sequence[OrderLine]) -> None:
-        same = {"recommender_id": self.target.recommender_id, "digest": digest}
-        ImportedReturn.objects.filter(**same).delete()
-        rows = [(*same.values(), *(getattr(one, name) for name in _RETURN)) for one in returns]
-        database.insert(ImportedReturn, [*same, *_RETURN], rows)
+    def _state_returns(self, dossier: Dossier, order: FileOrder) -> None:
+        """Returns whose order the files lack. They wait for it, if need be."""
+        if order.first.order:
+            self._add_statements(dossier, dossier.number, order, False)
+        if order.first.order and restating.order_of_return(dossier, dossier.statements[-1]):
+            self._counts["returned"] += 1
+        else:
+            self._counts["unknown"] += len(order.returns)
 
-    def _with_right_keys(self, order: FileOrder, stored: StoredOrder | None) -> list[OrderLine]:
-        """A product's key is never corrected to one that the catalogue lacks."""
-
-        def right(line: OrderLine) -> OrderLine:
-            if not stored or not line.item or self.target.matcher.may_be_product(line.item):
-                return line
-            known = (item for item in line.forms("item") if item in stored.items)
-            return line._replace(item=next(known, line.item))
-
-        return list(map(right, order.lines))
-
-    def _count(
-        self, order: FileOrder, stored: StoredOrder | None, entry: Entry, outcome: Outcome
+    def _add_statements(
+        self, dossier: Dossier, digest: str, order: FileOrder, is_whole: bool
     ) -> None:
-        outcomes, sales = self.target.outcomes, sum(bool(line.item) for line in order.lines)
-        self._counts["outranked"] += outcome == Outcome.OUTRANKED
-        old, new = (
-            Counter((line.item, line.quantity or 1, *line[2:4]) for line in lines if line.item)
-            for lines in (stored.lines if stored else (), entry.lines)
-        )
-        is_renamed = stored is not None and _is_renamed(stored, entry)
-        if outcome == Outcome.OUTRANKED or (outcome == Outcome.SAME and not is_renamed):
-            outcomes.duplicates += sales
-            return
-        self.changed = True
-        added = min(max(new.total() - old.total(), 0), sales)
-        is_moved = stored and stored.source == Source.IMPORTED and stored.at != entry.at
-        kept = 0 if is_moved or is_renamed else (old & new).total()
-        corrected = max(old.total() - kept, not added and outcome == Outcome.CHANGED)
-        outcomes.imported += added
-        outcomes.corrected += corrected
-        outcomes.duplicates += max(sales - added - corrected, 0)
+        """One for each file that has the order. Of those, only the first can be the whole."""
+        may_be_whole = True
+        for part in order.parts or [order]:
+            first, file_id = order.first, self.target.file_ids[part.file]
+            statement = Statement(file_id, dossier.number, digest, first.at, "", "", None)
+            statement.returns = part.returns
+            if part.listed:
+                statement.visitor, statement.customer = first.visitor, first.customer
+                statement.lines = restating.as_lines(part.lines)
+                is_cancelled = all(line.left_out for line in part.listed)
+                if not (is_cancelled or (may_be_whole and (is_whole or part.is_whole))):
+                    statement.covers = sorted({line.item for line in part.listed})
+                may_be_whole = False
+            dossier.statements.append(statement)
+
+    def _count(self, dossier: Dossier, sales: int) -> None:
+        outcomes = self.target.outcomes
+        added, removed = lines_changed(dossier.changes)
+        outcomes.imported += max(added - removed, 0)
+        outcomes.corrected += removed
+        outcomes.duplicates += max(sales - added, 0)
+        stated = {one.digest: one for one in dossier.statements if one.lines and not one.id}
+        for _, order, *_ in dossier.changes:
+            if order and (statement := stated.get(order.digest)):
+                self.untied += not (order.customer or order.erased)
+                if order.source == Source.SHOP:
+                    self._counts["outranked"] += not are_alike(order.lines, statement.lines or ())
 
 
-def _dated(order: FileOrder) -> str:
-    return f"{order.first.order[:240]} {clock.to_datetime(order.first.at):%Y-%m-%d}"
+def lines_changed(changes: Collection[Change]) -> tuple[int, int]:
+    """How many lines of products come, and how many go. One that is corrected does both."""
+    added = removed = 0
+    for old, new, *_ in changes:
+        if old is None:
+            added += sum(bool(line.item) for line in new.lines) if new else 0
+        elif old != new:
+            before, after = _sold(old.lines), _sold(new.lines if new else ())
+            kept = 0 if new and _is_moved(old, new) else (before & after).total()
+            is_money_only = new and kept == before.total() == after.total()
+            if is_money_only and new and _paid(old) != _paid(new):
+                kept = max(kept - 1, 0)  # Such as its postage, which is no event.
+            added, removed = added + after.total() - kept, removed + before.total() - kept
+    return added, removed
 
 
-def _items(order: FileOrder) -> set[str]:
-    return {item for line in order.listed for item in line.forms("item")}
+def _sold(lines: Sequence[Line]) -> Counter[object]:
+    return Counter((one.item, one.quantity or 1, one.amount or 0) for one in lines if one.item)
 
 
-def _is_same_return(kept: OrderLine, back: OrderLine) -> bool:
-    return kept.at in back.forms("at") and kept.item in back.forms("item")
+def _paid(order: StoredOrder) -> set[object]:
+    currencies = {line.currency for line in order.lines}
+    return {sum(line.amount or 0 for line in order.lines), *currencies}
 
 
-def _is_renamed(stored: StoredOrder, entry: Entry) -> bool:
-    """Whether it has another visitor or currency, though its amounts may be the same."""
-    if stored.source not in _FROM_FILES:
+def _is_moved(old: StoredOrder, new: StoredOrder) -> bool:
+    """Whether an imported order gets another time or buyer."""
+    if not old.source == new.source == Source.IMPORTED:
         return False
-    old, new = ({one.currency for one in own if one.amount} for own in (stored.lines, entry.lines))
-    buyer = stored.imported_visitor or (stored.visitor if entry.formerly else entry.visitor)
-    return bool(new - {""} and old != new) or buyer not in ("", entry.visitor)
+    return replace(old, lines=()) != replace(new, lines=(), stated_at=old.stated_at)
 
 
-def _as_read(stored: StoredOrder) -> list[OrderLine]:
-    return [OrderLine(stored.at, "", line.item, "", (), *line[1:4]) for line in stored.lines]
+def _outlines(dossier: Dossier) -> dict[str, Outline]:
+    """The orders that hold this number once the replaced files are gone, by their digests."""
+    outlines = {}
+    for said in (*dossier.bases.values(), *dossier.statements):
+        if said.lines is not None:
+            items = {line.item for line in said.lines}.union(said.covers or ()) - {""}
+            buyers = {said.visitor, said.customer} - {""}
+            outlines[said.digest] = Outline(said.at, buyers, items, said.source)
+    for digest, order in dossier.orders.items():
+        if order.source == Source.SHOP:
+            outlines[digest] = Outline.of(order)
+    return outlines
 
 
-def _elsewhere(order: FileOrder, stored: StoredOrder | None) -> list[OrderLine]:
-    """The lines that an earlier file gave the order, where a file need not hold all of them."""
-    if order.is_whole or not stored or stored.source not in _FROM_FILES:
-        return []
-    items, amounts = _items(order) | {""}, [line.amount for line in order.lines]
-    is_cancelled = all(line.left_out for line in order.listed)
-    # Under another column of keys, the same lines have nothing but their amounts in common.
-    is_rekeyed = not stored.items & items and [line.amount for line in stored.lines] == amounts
-    kept = [line for line in _as_read(stored) if line.item not in items]
-    return [] if is_rekeyed or is_cancelled else kept
-
-
-def _entry(
-    order: FileOrder, key: str, lines: list[OrderLine], stored: StoredOrder | None, digest: str
-) -> Entry:
-    """Returns alone say nothing of when the order was placed, or by whom."""
-    first = order.first
-    return Entry(
-        key=key,
-        at=first.at if order.listed or not stored else stored.at,
-        source=Source.IMPORTED,
-        visitor=first.visitor if order.listed else "",
-        lines=[Line(one.item, one.quantity, one.amount, one.currency) for one in lines],
-        formerly=[stored.digest] if stored and stored.digest != digest else (),
-    )
+def _counterparts(
+    orders: Sequence[FileOrder], known: dict[str, Outline], is_reused: bool
+) -> dict[int, str]:
+    """The digest of the known order that each of these is, by its ``id``. The closest pairs win."""
+    pairs, by_day, on_any_day = [], defaultdict(list), []
+    for digest, theirs in known.items():
+        if is_reused and theirs.source == Source.IMPORTED:  # There may be thousands.
+            by_day[theirs.at // clock.DAY].append(digest)
+        else:
+            on_any_day.append(digest)
+    for order in orders if known else ():
+        first, items = order.first, {line.item for line in order.listed} - {""}
+        ours = Outline(first.at, {first.visitor, first.customer} - {""}, items)
+        day = first.at // clock.DAY
+        for digest in (*on_any_day, *by_day[day - 1], *by_day[day], *by_day[day + 1]):
+            if is_same_order(ours, theirs := known[digest], is_reused=is_reused):
+                distance = abs(ours.at - theirs.at), not ours.buyers & theirs.buyers
+                pairs.append((distance, ours.items != theirs.items, digest, id(order)))
+    found, taken = dict[int, str](), set()
+    for *_, digest, order_id in sorted(pairs):
+        if order_id not in found and digest not in taken:
+            found[order_id] = digest
+            taken.add(digest)
+    return found

@@ -2,28 +2,22 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import product
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
 from django.db.models import Max, Min
 
+from recency.core.values import Longs
 from recency.files.events import FileEvent
 from recency.models import Event
 from recency.storage import database
 from recency.storage.database import Row
-from recency.storage.events import COLUMNS, all_events, owned_by, top_id
+from recency.storage.events import COLUMNS, all_events, numbers_of, owned_by, top_id
+
+_READ = "id", "import_id", *COLUMNS
 
 _DENSE = 3
 """Up to this many stored events for each line, reading a span beats looking up each time in it."""
-
-
-class Comparison(NamedTuple):
-    """By the places of the events in their batch."""
-
-    known: set[int]
-    misread: dict[int, Row]
-    """Those that an earlier import stored in another form, each with that form after its id."""
 
 
 class Duplicates:
@@ -42,23 +36,27 @@ class Duplicates:
         self.latest = times.order_by("-at").first() or 0
         self._added: list[int] = []  # The ids before and at the end of each span that we added.
 
-    def compare(self, events: Sequence[FileEvent]) -> Comparison:
+    def known(self, events: Sequence[FileEvent]) -> dict[int, Row]:
+        """For the place of each line that a stored event cancels, that event's id and import."""
         self._catch_up()
         if self.earliest > self.latest:
-            return Comparison(set(), {})
-        known = set(self._matched((event[:5], place) for place, event in enumerate(events)))
-        forms = (
-            (form, place)
-            for place, event in enumerate(events)
-            if event[6] and place not in known
-            for form in _earlier_forms(event)
-        )
-        return Comparison(known, self._matched(forms))
+            return {}
+        places, found = defaultdict(list), {}
+        for place in reversed(range(len(events))):
+            places[events[place][:5]].append(place)
+        for row in self._near(places):
+            equal = places.get(row[2:])
+            if equal and not bisect_left(self._added, row[0]) % 2 and self.used.add(row[0]):
+                found[equal.pop()] = row[:2]
+        return found
 
-    def pass_over_added(self) -> None:
-        """The events since ``compare`` are the file's own."""
-        self._added += [self.top, top := top_id()]
-        self.top = top
+    def added(self, count: int, import_id: int) -> Longs:
+        """The ids of the events that were added since ``known``. They are the file's own."""
+        first, self.top = self.top + 1, top_id()
+        self._added += [first - 1, self.top]
+        if self.top - first + 1 == count:
+            return np.arange(first, self.top + 1)
+        return numbers_of(all_events().filter(pk__gte=first, import_id=import_id), "id")[0]
 
     def _catch_up(self) -> None:
         """Another import may have had a turn."""
@@ -69,36 +67,15 @@ class Duplicates:
                 self.earliest, self.latest = min(self.earliest, first), max(self.latest, last)
         self.top = top
 
-    def _matched(self, forms: Iterable[tuple[Row, int]]) -> dict[int, Row]:
-        """For the place of each form that a stored event cancels, that event."""
-        places, found = defaultdict(list), dict[int, Row]()
-        for form, place in reversed(list(forms)):
-            places[form].append(place)
-        for row in self._near(places):
-            equal = places.get(row[1:])
-            while equal and equal[-1] in found:
-                equal.pop()
-            if equal and not bisect_left(self._added, row[0]) % 2 and self.used.add(row[0]):
-                found[equal.pop()] = row
-        return found
-
-    def _near(self, forms: Mapping[Row, object]) -> Iterable[Row]:
+    def _near(self, lines: Mapping[Row, object]) -> Iterable[Row]:
         """Stored events, among them all that have the time of one of these."""
-        if not (times := sorted({f[0] for f in forms if self.earliest <= f[0] <= self.latest})):
+        if not (times := sorted({at for at, *_ in lines if self.earliest <= at <= self.latest})):
             return []
-        span, most = self.own.filter(at__range=(times[0], times[-1])), _DENSE * len(forms)
+        span, most = self.own.filter(at__range=(times[0], times[-1])), _DENSE * len(lines)
         if span[:most].count() < most:
-            return database.fetch(span.values_list("id", *COLUMNS))
+            return database.fetch(span.values_list(*_READ))
         same = {"recommender_id": self.recommender_id}
-        return database.select_in(Event, ["id", *COLUMNS], "at", times, **same)
-
-
-def _earlier_forms(event: FileEvent) -> Iterator[Row]:
-    values = (
-        {value, *(other for own, other in event[6] if own == name)}
-        for name, value in zip(COLUMNS, event, strict=False)
-    )
-    return (form for form in product(*values) if form != event[:5])
+        return database.select_in(Event, _READ, "at", times, **same)
 
 
 class _IdSet:

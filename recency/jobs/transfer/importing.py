@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from time import sleep
+from itertools import chain
 from typing import Any
 
 from django.utils import timezone
@@ -15,38 +15,37 @@ from recency.core import clock
 from recency.files.events import EventOptions, EventReader, FileEvent, Findings
 from recency.files.orders import FileOrders, Receipt
 from recency.files.source import FileName
-from recency.jobs.transfer.booking import OrderStore
+from recency.jobs.transfer.accounts import Accounts
+from recency.jobs.transfer.booking import OrderStore, batches_of
 from recency.jobs.transfer.matching import Matcher
-from recency.jobs.transfer.storing import EventStore, Outcomes, Target
-from recency.models import ImportLock, Recommender
+from recency.jobs.transfer.storing import EventStore
+from recency.jobs.transfer.target import Target, aim, begin
+from recency.jobs.transfer.undoing import Removal
+from recency.models import Recommender, StaleDay
+from recency.models.imports import Import
 from recency.models.recommender import DEFAULT
-from recency.orders.revenue import follow_log, update_revenue
+from recency.orders.inbox import writing_ledger
+from recency.orders.logged import follow_log
+from recency.orders.revenue import update_revenue
 from recency.shoppers.addresses import address_key
 from recency.storage import database
-from recency.storage.commits import progress_of, progress_rows
-from recency.storage.cursor import Cursor
-from recency.storage.database import chunks
-from recency.storage.ledger import ledger_of
 from recency.storage.spool import spooled
 
-_ORDERS_AT_ONCE = 1000
-
-Part = Callable[[], None]
-"""Stores a batch of events or of orders."""
-
 _CACHE = -32_000
-"""Kilobytes of pages, as SQLite writes them, so that a turn writes each page once."""
-_PAUSE = 0.1
-"""Seconds. A writer that SQLite keeps waiting tries again at least this often."""
+"""Kilobytes of pages, as SQLite writes them, so that a batch writes each page once."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ImportReport:
+    id: int | None
+    """For ``undo_import``. A dry run has none."""
+    replaces: list[int]
+    """The earlier imports that had one of the same files."""
     imported: int
     duplicates: int
     """Events that the log has."""
     corrected: int
-    """Events that the log had under a wrong key, visitor, time or amount, and now has rightly."""
+    """Events that an earlier import gave otherwise, or that this one takes back."""
     expired: int
     """Events that were left out because retention has removed their day from the log."""
     skipped: int
@@ -76,7 +75,7 @@ def import_events(
 ) -> ImportReport:
     """Load event files. The ``options`` are those of ``recency_import``: see docs/files.md."""
     row = Recommender.objects.named(recommender)
-    matcher, turns = Matcher(key_field, numeric_keys), Turns(row.pk)
+    matcher, accounts = Matcher(key_field, numeric_keys), Accounts(numeric_keys)
     reader = EventReader(
         EventOptions(**options),
         timezone.get_default_timezone(),
@@ -85,46 +84,37 @@ def import_events(
         address_key(keep=not dry_run),
     )
 
-    expired = progress_rows(row.pk).values_list("expired_days", flat=True).first()
-    target = Target(
-        recommender_id=row.pk,
-        matcher=matcher,
-        expired_days=frozenset(() if include_expired else expired or ()),
-        dry_run=dry_run,
-        outcomes=(outcomes := Outcomes()),
-    )
-
     def read(orders: FileOrders) -> Iterator[tuple[int, list[FileEvent]]]:
         for index, file in enumerate(files):
-            for batch in map(matcher.translate, reader.read(file)):
+            for batch in reader.read(file):
+                events, lines = accounts.translate(matcher.translate(batch))
                 if on_read:
-                    on_read(len(batch.events) + len(batch.order_lines))
-                orders.add(index, batch.order_lines, reader.files[-1].has_whole_orders)
-                yield from [(index, batch.events)] if batch.events else ()
+                    on_read(len(events) + len(lines))
+                orders.add(index, lines, reader.files[-1].has_whole_orders)
+                if events:
+                    yield index, events
 
     with closing(FileOrders(row.currency)) as orders, spooled(read(orders)) as batches:
-        log, books = EventStore(target), OrderStore(target, orders)
-
-        def parts() -> Iterator[Part]:
-            yield from (partial(log.add, *batch) for batch in batches)
-            yield from (partial(books.add, some) for some in chunks(orders, _ORDERS_AT_ONCE))
-
+        target = (aim if dry_run else begin)(row.pk, reader.files, include_expired)
+        log, books = EventStore(target), OrderStore(target, numeric_keys)
+        steps = chain(
+            (partial(log.add, *batch) for batch in batches),
+            (partial(books.add, batch) for batch in batches_of(orders)),
+        )
         if dry_run:
-            for part in parts():
-                part()
+            _preview(target, steps)
             log.finish()
         else:
-            if any(file.kinds["purchase"] for file in reader.files):  # So that it finds them all.
-                follow_log(ledger_of(row.pk), Cursor.of(progress_of(row.pk)))
-            turns.store(parts())
-    if books.changed and not dry_run:
-        update_revenue(row.pk)
-    receipt = orders.receipt
-    notes = [*reader.notes, *receipt.figures(), *receipt.notes(), *books.notes(), *matcher.notes()]
+            _store(row, target, steps, any(file.kinds["purchase"] for file in reader.files))
+    receipt, outcomes = orders.receipt, target.outcomes
+    notes = [*reader.notes, *receipt.figures(), *receipt.notes(), *books.notes()]
+    notes += [*accounts.notes(reader.files, books.untied), *matcher.notes(), *_notes(target)]
     times = [at for file in reader.files for at in (file.first_at, file.last_at) if at is not None]
     return ImportReport(
+        id=target.import_id or None,
+        replaces=sorted(set(target.replaced.values())),
         imported=outcomes.imported,
-        duplicates=outcomes.duplicates + orders.repeated,
+        duplicates=outcomes.duplicates,
         corrected=outcomes.corrected,
         expired=outcomes.expired,
         skipped=sum(file.left_out.total() for file in reader.files),
@@ -134,18 +124,67 @@ def import_events(
         last=clock.to_datetime(max(times)) if times else None,
         keys_seen=matcher.seen,
         keys_matched=matcher.matched,
-        notes=[*notes, *_notes(outcomes, dry_run)],
+        notes=notes,
         receipt=receipt,
     )
 
 
-def _notes(outcomes: Outcomes, dry_run: bool) -> Iterator[str]:
+def _preview(target: Target, steps: Iterable[Callable[[], None]]) -> None:
+    for step in steps:
+        step()
+    removal = Removal(target.recommender_id, list(target.replaced))
+    target.outcomes.take_back(removal.count(target.events_found, target.numbers_read))
+
+
+def _store(
+    row: Recommender, target: Target, steps: Iterable[Callable[[], None]], has_orders: bool
+) -> None:
+    """Adds the new before it takes out the old, so that what both readings have stays as it is."""
+    if has_orders:
+        follow_log(row.pk)  # So that the ledger has all the orders that the files may name.
+    with _large_cache():
+        for step in steps:
+            with writing_ledger():
+                if target.is_overtaken():
+                    return
+                step()
+    removal = Removal(row.pk, list(target.replaced), target.is_overtaken)
+    target.outcomes.take_back(removal.take_out())
+    if StaleDay.objects.filter(recommender=row.pk).exists():
+        update_revenue(row.pk)
+    if not target.is_overtaken():
+        removal.finish(row, learn_first=True)
+        unfinished = Import.objects.filter(pk=target.import_id, status=Import.Status.IMPORTING)
+        unfinished.update(status=Import.Status.IMPORTED)
+
+
+@contextmanager
+def _large_cache() -> Iterator[None]:
+    if database.connection().vendor != "sqlite":
+        yield
+        return
+    [[usual]] = database.query("PRAGMA cache_size", [])
+    database.query(f"PRAGMA cache_size = {_CACHE}", [])
+    try:
+        yield
+    finally:
+        database.query(f"PRAGMA cache_size = {usual:d}", [])
+
+
+def _notes(target: Target) -> Iterator[str]:
+    outcomes = target.outcomes
+    if target.replaced:
+        ids = " and ".join(map(str, sorted(set(target.replaced.values()))))
+        yield f"Import {ids} had the same file. This reading takes the place of that one."
+    if not target.dry_run and target.is_overtaken():
+        yield "This import was undone or replaced while it ran, and so it has stopped."
     if outcomes.corrected:
         yield (
             f"We had {outcomes.corrected:,} of these events otherwise. They "
-            f"{'would be' if dry_run else 'are now'} corrected, and so are the reports. If keys, "
-            "visitors or times changed, a rebuild (recency_run --rebuild) relearns the lists."
+            f"{'would be' if target.dry_run else 'are now'} corrected, and so are the reports."
         )
+    if outcomes.erased:
+        yield f"Left out {outcomes.erased:,} of the events, as their shoppers have been erased."
     if outcomes.expired:
         yield (
             f"Left out {outcomes.expired:,} of the events, as retention has removed their days "
@@ -157,39 +196,3 @@ def _notes(outcomes: Outcomes, dry_run: bool) -> Iterator[str]:
             f"The A/B test is left empty for {outcomes.unmarked:,} of the events, because they are "
             "older than the test that has its number here."
         )
-
-
-class Turns:
-    """SQLite has one writer at a time, so the shop's own writes would wait for a whole import."""
-
-    def __init__(self, recommender_id: int) -> None:
-        self.recommender_id = recommender_id
-        self.are_short = database.connection().vendor == "sqlite"
-        self._writes_before = self._others_writes()
-
-    def store(self, parts: Iterable[Part]) -> None:
-        if not self.are_short:
-            self._take(parts)
-            return
-        [[usual]] = database.query("PRAGMA cache_size", [])
-        database.query(f"PRAGMA cache_size = {_CACHE}", [])
-        try:
-            for number, part in enumerate(parts):
-                if number and self._others_writes() != self._writes_before:
-                    sleep(_PAUSE)
-                self._take([part])
-        finally:
-            database.query(f"PRAGMA cache_size = {usual:d}", [])
-
-    def _take(self, parts: Iterable[Part]) -> None:
-        """In a transaction in which no other import writes to this recommender's log."""
-        locks = ImportLock.objects
-        locks.get_or_create(pk=self.recommender_id)
-        with database.atomic():
-            locks.filter(pk=self.recommender_id).update(taken_at=timezone.now())
-            for part in parts:
-                part()
-
-    def _others_writes(self) -> object:
-        """Changes when another connection commits."""
-        return database.query("PRAGMA data_version", []) if self.are_short else None

@@ -6,7 +6,7 @@ from operator import itemgetter
 
 from recency import catalogue, conf
 from recency.core.errors import RecencyError
-from recency.files.events import Batch, FileEvent
+from recency.files.events import Batch
 from recency.files.keys import whole_number
 from recency.files.scores import Scores, under_own_keys
 from recency.reports.key_causes import SAMPLE, by_field, likely_cause, other_key_fields
@@ -39,7 +39,6 @@ class Matcher:
         self._changes: dict[str, str] = {}
         self._matched = 0
         self._all_keys: set[str] = set()
-        self._products: set[str] = set()
 
     @property
     def seen(self) -> int:
@@ -49,10 +48,6 @@ class Matcher:
     def matched(self) -> int | None:
         """None where there is no catalogue to match."""
         return self._matched if self.has_products else None
-
-    def may_be_product(self, key: str) -> bool:
-        """For a key that has been translated."""
-        return key in self._products or not self.has_products
 
     def count_products(self, keys: Collection[str]) -> int:
         """With no effect on the counts."""
@@ -64,7 +59,6 @@ class Matcher:
             self._seen.update(some)
             found = self._look_up(some)
             self._matched += len(found)
-            self._products.update(found.values())
             unknown = [key for key in some if key not in found]
             self._unknown += islice(unknown, SAMPLE - len(self._unknown))
             if self.numeric_keys:
@@ -77,27 +71,20 @@ class Matcher:
         return self._changes
 
     def translate(self, batch: Batch) -> Batch:
-        """A key as it was typed becomes one of the forms that an earlier import may have stored."""
+        """The batch under the products' own keys."""
         events, lines = batch
         keys = map(itemgetter(2), chain(events, lines)), map(itemgetter(4), events)
-        if not (changes := self.learn(chain(*keys))):
-            return batch
-
-        def own(event: FileEvent) -> FileEvent:
-            at, visitor, item, kind, anchor, details, earlier = event
-            earlier += ("item", item), ("anchor", anchor)
-            item, anchor = changes.get(item, item), changes.get(anchor, anchor)
-            return at, visitor, item, kind, anchor, details, earlier
-
-        return Batch(
-            [own(one) if one[2] in changes or one[4] in changes else one for one in events],
-            [
-                one._replace(item=changes[one.item], earlier=(*one.earlier, ("item", one.item)))
-                if one.item in changes
-                else one
-                for one in lines
-            ],
-        )
+        if changes := self.learn(chain(*keys)):
+            for place, (at, visitor, item, kind, anchor, *rest) in enumerate(events):
+                if item in changes or anchor in changes:
+                    item, anchor = changes.get(item, item), changes.get(anchor, anchor)
+                    events[place] = at, visitor, item, kind, anchor, rest[0], rest[1]
+            for place, line in enumerate(lines):
+                if line.item in changes:
+                    lines[place] = line._replace(item=changes[line.item])
+        if self.numeric_keys:
+            lines = [line._replace(order=whole_number(line.order)) for line in lines]
+        return Batch(events, lines)
 
     def translate_scores(self, lists: Scores, best: Callable[[float, float], float]) -> Scores:
         changes = self.learn(chain(lists, *lists.values()))

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import chain
+from operator import itemgetter
 
 import numpy as np
 
@@ -10,36 +11,16 @@ from recency.core import clock
 from recency.core.values import Longs
 from recency.files.events import DETAILS, FileEvent
 from recency.jobs.transfer.duplicates import Duplicates
-from recency.jobs.transfer.matching import Matcher
+from recency.jobs.transfer.target import Target
 from recency.models import Event, Experiment
+from recency.models.customers import standing_id
+from recency.orders.ledger import erased_visitors
 from recency.storage import database
+from recency.storage.cursor import EARLIEST
 from recency.storage.events import COLUMNS
+from recency.storage.imports import hold_events
 
 _TEST = DETAILS.index("experiment_id")
-
-
-@dataclass
-class Outcomes:
-    """What became of an import's events, its orders' lines among them."""
-
-    imported: int = 0
-    duplicates: int = 0
-    corrected: int = 0
-    expired: int = 0
-    unmarked: int = 0
-    """Those that lost their A/B test."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Target:
-    """Where an import goes, and how."""
-
-    recommender_id: int
-    matcher: Matcher
-    expired_days: frozenset[int]
-    """Nothing new is added to these."""
-    dry_run: bool
-    outcomes: Outcomes
 
 
 class EventStore:
@@ -47,40 +28,52 @@ class EventStore:
         self.target = target
         tests = Experiment.objects.filter(recommender=target.recommender_id)
         self._test_starts = {test.pk: clock.from_datetime(test.started_at) for test in tests}
-        self._known: dict[int, Duplicates] = {}
+        self._duplicates: dict[int, Duplicates] = {}
         self._unwritten: dict[int, list[Longs]] = defaultdict(list)
 
     def add(self, file: int, events: Sequence[FileEvent]) -> None:
+        """Needs the ledger's lock, unless it is a dry run."""
         target, outcomes = self.target, self.target.outcomes
-        if file not in self._known:
-            self._known = {file: Duplicates(target.recommender_id)}
-        known, others = self._known[file].compare(events)
-        misread = {
-            pk: events[place]
-            for place, (pk, _, _, item, *_) in others.items()
-            if item == events[place][2] or target.matcher.may_be_product(events[place][2])
-        }
-        if known := known | others.keys():
+        if file not in self._duplicates:
+            self._duplicates = {file: Duplicates(target.recommender_id)}
+        duplicates, events = self._duplicates[file], self._of_their_owners(events)
+        if known := duplicates.known(events):
             events = [event for place, event in enumerate(events) if place not in known]
         new = events
         if target.expired_days:
             new = [event for event in events if event[0] // clock.DAY not in target.expired_days]
         outcomes.imported += len(new)
-        outcomes.duplicates += len(known) - len(misread)
-        outcomes.corrected += len(misread)
+        outcomes.duplicates += len(known)
         outcomes.expired += len(events) - len(new)
         if self._test_starts:
             new = list(map(self._in_no_other_test, new))
+        # The shop's own events are no import's to hold.
+        held = np.array([pk for pk, import_id in known.values() if import_id], np.int64)
         if target.dry_run:
+            target.events_found.append(held)
             self._unwritten[file].append(np.array([hash(event[:5]) for event in new], np.int64))
             return
-        # Under their old ids, so that no run adds them to the totals a second time.
-        database.update(Event, COLUMNS, [(*event[:5], pk) for pk, event in misread.items()])
+        hold_events(target.file_ids[file], held)
         if new:
-            names = ["recommender_id", *COLUMNS, *(DETAILS if new[0][5] else ())]
-            owner = (target.recommender_id,)
+            names = ["recommender_id", "import_id", *COLUMNS, *(DETAILS if new[0][5] else ())]
+            owner = target.recommender_id, target.import_id
             database.insert(Event, names, (owner + event[:5] + event[5] for event in new))
-            self._known[file].pass_over_added()
+            hold_events(target.file_ids[file], duplicates.added(len(new), target.import_id))
+
+    def _of_their_owners(self, events: Sequence[FileEvent]) -> Sequence[FileEvent]:
+        """A customer's events go under their account, and those of the erased are left out."""
+        accounts = set(map(standing_id, set(map(itemgetter(6), events)))) - {""}
+        erased = erased_visitors(chain(map(itemgetter(1), events), accounts))
+        if not (accounts or erased):
+            return events
+        kept = []
+        for event in events:
+            at, visitor, account = event[0], event[1], standing_id(event[6])
+            if at <= max(erased.get(visitor, EARLIEST), erased.get(account, EARLIEST)):
+                self.target.outcomes.erased += 1
+            else:
+                kept.append((at, account or visitor, *event[2:]))
+        return kept
 
     def finish(self) -> None:
         """In a dry run, an earlier file's events are not stored, and each would cancel one."""

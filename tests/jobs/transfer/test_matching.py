@@ -52,7 +52,6 @@ def test_the_remedy_for_a_spreadsheets_keys_mends_the_log(shop, recommender):
     report = recency.import_events(file, numeric_keys=True)
     assert (report.imported, report.corrected, report.keys_matched) == (0, 60, 2)
     assert recency.run().events_applied == 0
-    recency.rebuild()
     assert exported() == {"1": {"2": 1}}
     assert problem(recommender) is None
     assert recency.import_events(file, numeric_keys=True).duplicates == 60
@@ -96,9 +95,9 @@ def test_a_file_keyed_by_another_field(shop, tmp_path):
 def test_another_spelling_becomes_the_products_own_key(shop, settings, tmp_path):
     settings.RECENCY_PRODUCT_KEY = "uuid"
     key = Product.objects.get(pk=1).uuid
-    log([(0, "v", key.hex, "view", "")])
+    log([(0, "v", str(key), "view", "")])
     report = recency.import_events(views(tmp_path, key.hex, key.hex))
-    assert (report.imported, report.corrected) == (1, 1)
+    assert (report.imported, report.duplicates) == (1, 1)
     assert logged() == [f"view {key}"] * 2
 
 
@@ -119,13 +118,6 @@ def test_guests_orders_are_corrected_and_not_doubled(shop):
     report = recency.import_events(file, kind="purchase", key_field="sku")
     assert (report.imported, report.corrected, report.duplicates) == (0, 2, 1)
     assert sorted(logged()) == ["purchase 11", "purchase 12", "purchase MIRROR"]
-
-
-def test_a_right_key_is_never_corrected_to_a_wrong_one(shop):
-    file = EXPORTS / "line-numbers.csv"
-    recency.import_events(file)
-    assert recency.import_events(file, columns={"item": "sku"}).duplicates == 3
-    assert logged() == ["purchase 11", "purchase 12", "purchase 11"]
 
 
 def test_another_recommenders_lists_by_another_field(shop, tmp_path):

@@ -1,0 +1,65 @@
+"""Orders that share a number, as those of a former shop and of the present one do.
+
+The ledger knows one of them by the number itself, and each of the others by a dated key.
+"""
+
+from collections.abc import Collection, Set
+from typing import NamedTuple
+
+from recency.core import clock
+from recency.files.orders import SAME_ORDER
+from recency.models.ledger import Source
+from recency.storage.ledger import StoredOrder, digest_of
+
+
+class Outline(NamedTuple):
+    """What tells an order from another with its number."""
+
+    at: int
+    buyers: Set[str]
+    """What files and the shop call its buyer. A browser's id cannot be compared with those."""
+    items: Set[str]
+    source: int = Source.IMPORTED
+
+    @classmethod
+    def of(cls, order: StoredOrder) -> "Outline":
+        buyers = {order.imported_visitor, order.customer} - {""}
+        return cls(order.at, buyers, order.items, order.source)
+
+
+def is_same_order(one: Outline, other: Outline, *, is_reused: bool = False) -> bool:
+    """Whether two records with one number are of one order. docs/files.md has the rules.
+
+    ``is_reused`` says that the number is known to stand for several imported orders.
+    """
+    apart = abs(one.at - other.at)
+    share_buyer = bool(one.buyers & other.buyers)
+    buyers_differ = bool(one.buyers and other.buyers) and not share_buyer
+    share_item = bool(one.items & other.items)
+    if apart > SAME_ORDER:
+        if share_buyer:
+            return not is_reused and (share_item or not (one.items and other.items))
+        return not (buyers_differ or is_reused) and _have_same_items(one, other)
+    if one.source != other.source:
+        return True  # The shop and a file may well call one buyer by two names.
+    if is_reused:
+        return apart <= clock.DAY and not buyers_differ
+    return not (apart >= clock.DAY and buyers_differ and not share_item)
+
+
+def _have_same_items(one: Outline, other: Outline) -> bool:
+    """Tracking may have seen only some lines of an order."""
+    lower, higher = sorted([one, other], key=lambda outline: outline.source)
+    if lower.source < Source.IMPORTED:
+        return bool(lower.items) and lower.items <= higher.items
+    return bool(lower.items) and lower.items == higher.items
+
+
+def dated_key(key: str, at: int, taken: Collection[str] = ()) -> str:
+    """The key for an order whose number is another's. Its digest is none of the ``taken``."""
+    day = f"{clock.to_datetime(at):%Y-%m-%d}"
+    dated, count = f"{key[:240]} {day}", len(taken)
+    while digest_of(dated) in taken:
+        count += 1
+        dated = f"{key[:230]} {day} {count}"
+    return dated
