@@ -135,6 +135,9 @@ class Ledger(RecencyModel):
     failed_since = models.BigIntegerField(
         null=True, help_text="From when that reading asked for orders; 0 if it asked for all."
     )
+    books_from = models.BigIntegerField(
+        null=True, help_text="The start of the day of the earliest order that the hook has given."
+    )
     missing = models.JSONField(null=True, help_text="Ids of orders that the hook gives no more.")
     flaw = models.TextField(blank=True, help_text="What could not be read in its orders.")
     cursor = models.JSONField(default=dict, help_text="The events that it has looked through.")

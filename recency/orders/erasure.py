@@ -8,7 +8,6 @@ from recency.core.values import MAX_KEY_LENGTH
 from recency.models import Event
 from recency.orders import inbox, people
 from recency.shoppers.customers import customer_key
-from recency.storage.arms import forget_participants as forget_participants
 from recency.storage.failures import errors_logged
 
 logger = logging.getLogger("recency")

@@ -17,11 +17,12 @@ from recency.core import clock
 from recency.models import Ledger, LedgerLine, Recommender
 from recency.models.recommender import DEFAULT
 from recency.orders import inbox
-from recency.orders.keyless import match_keyless
+from recency.orders.keyless import SAME_CHECKOUT, match_keyless
 from recency.orders.ledger import Outcome, book
 from recency.orders.merging import Entry
 from recency.orders.reading import Order, entries_of, rows_of
 from recency.storage import database
+from recency.storage.days import day_of, times_of
 from recency.storage.failures import errors_logged
 from recency.storage.ledger import ledger_of, orders_of
 from recency.storage.spool import spooled
@@ -81,6 +82,8 @@ def read_orders(recommender: Recommender, reach: int | None = OVERLAP) -> int:
         changes = _after_failure(row, reading)
     else:
         changes = _after_success(row, reading, is_thorough=reach != OVERLAP or not reading.since)
+    if reading.earliest < (row.books_from or reading.began):
+        changes["books_from"] = times_of(day_of(reading.earliest - SAME_CHECKOUT))[0]
     Ledger.objects.filter(pk=row.pk).update(**changes)
     return reading.count
 
@@ -101,6 +104,7 @@ class _Reading:
         self.recommender, self.hook, self.since = recommender, hook, since
         self.began = clock.now()
         self.count = 0
+        self.earliest = self.began
         self.failure = ""
         self.first_flaw, self.flaws = "", 0
         self.recent_digests: set[str] = set()
@@ -122,6 +126,7 @@ class _Reading:
                     bookings = book(owner, entries)
                 self.count += len(entries)
                 for entry, booking in zip(entries, bookings, strict=True):
+                    self.earliest = min(self.earliest, entry.at)
                     if entry.at >= self.began - REFUND_REACH:
                         self.recent_digests.add(entry.digest)
                     if booking.outcome != Outcome.SAME:

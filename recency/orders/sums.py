@@ -46,8 +46,11 @@ def sum_stale_days(recommender_id: int) -> None:
 
 def _follow_settings(recommender_id: int) -> None:
     """Outdates all sums when the days have moved, or keyless purchases begin or cease to count."""
-    present = f"{timezone.get_default_timezone_name()}, hook: {ledger.has_hook()}"
-    if ledger.ledger_of(recommender_id).summed_with == present:
+    row = ledger.ledger_of(recommender_id)
+    present = timezone.get_default_timezone_name()
+    if ledger.has_hook():
+        present += f", books from {row.books_from or 0}"
+    if row.summed_with == present:
         return
     with ledger_lock():
         days = ledger.days_with_orders(recommender_id)

@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 from recency.core.experiments.spending import Spending
 from recency.core.experiments.statistics import ArmSums, visitor_sums
 from recency.core.money import GREATEST_SUM
-from recency.models import ArmTotal, Experiment, LedgerOrder, Participant
+from recency.models import ArmTotal, Experiment, Participant
 from recency.storage import database, ledger
 from recency.storage.commits import lock_progress
 
@@ -58,7 +58,7 @@ def recount(recommender_id: int, participants: Iterable[int | None]) -> None:
     currencies, spent = ledger.currencies_of(recommender_id), Counter[int | None]()
     for some in database.chunks(ids, 500):
         for order in ledger.load(
-            ledger.counted(LedgerOrder.objects.filter(participant_id__in=some))
+            ledger.counted_orders(recommender_id).filter(participant_id__in=some)
         ):
             for line in order.lines:
                 currency, amount = currencies.of(line.currency, line.amount, line.converted)

@@ -10,7 +10,8 @@ from hashlib import blake2b
 from operator import attrgetter
 from typing import NamedTuple
 
-from django.db.models import QuerySet
+from django.db.models import QuerySet, Subquery
+from django.db.models.functions import Coalesce
 
 from recency import conf
 from recency.core import clock
@@ -184,13 +185,12 @@ def orders_of(recommender_id: int) -> QuerySet[LedgerOrder]:
     return LedgerOrder.objects.filter(recommender=recommender_id)
 
 
-def counted(orders: QuerySet[LedgerOrder]) -> QuerySet[LedgerOrder]:
-    """Those that are sales. Where a hook gives the shop's books, keyless purchases are not."""
-    return orders.exclude(KEYLESS) if has_hook() else orders
-
-
 def counted_orders(recommender_id: int) -> QuerySet[LedgerOrder]:
-    return counted(orders_of(recommender_id))
+    """Those that are sales. As far back as a hook gives the shop's books, no keyless one is."""
+    if not has_hook():
+        return orders_of(recommender_id)
+    books_from = Subquery(Ledger.objects.filter(pk=recommender_id).values("books_from"))
+    return orders_of(recommender_id).exclude(KEYLESS, at__gte=Coalesce(books_from, 0))
 
 
 def counted_lines(recommender_id: int, span: tuple[int, int]) -> QuerySet[LedgerLine]:

@@ -1,5 +1,4 @@
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import pytest
@@ -14,30 +13,15 @@ from tests.core.making import click_rows
 from tests.faults.conftest import same
 from tests.jobs.run.making import with_orders
 from tests.making import PAPER, browsing, exported, log, write_log
+from tests.orders.making import needs_a_server, together
 from tests.processes import environment, python
 from tests.tracking.conftest import Shopper
 
 pytestmark = pytest.mark.django_db(transaction=True)
 
-needs_a_server = pytest.mark.skipif(
-    connection.vendor == "sqlite", reason="needs DATABASE_URL to name PostgreSQL or MariaDB"
-)
-
 
 def killed(*arguments):
     return int(python("-m", "tests.faults.killer", *arguments, env=environment()))
-
-
-def on_its_own_connection(job):
-    try:
-        return job()
-    finally:
-        connection.close()
-
-
-def together(*jobs):
-    with ThreadPoolExecutor(len(jobs)) as pool:
-        return list(pool.map(on_its_own_connection, jobs))
 
 
 @pytest.mark.parametrize("job", ["run", "shards", "steps"])

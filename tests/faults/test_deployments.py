@@ -8,7 +8,9 @@ from urllib.parse import urlsplit
 import pytest
 from django.db import connection
 
+from tests.orders.making import hook_with_a_cursor, read, together
 from tests.processes import free_port, listening, python, wait_for, without_our_settings
+from tests.shop.models import OrderLine
 
 PGBOUNCER = """
 [databases]
@@ -59,3 +61,13 @@ def pgbouncer(transactional_db, tmp_path):
 
 def test_behind_pgbouncers_transaction_pooling(pgbouncer, tmp_path):
     assert "All went well" in tour(tmp_path, DATABASE_URL=pgbouncer)
+
+
+def test_a_hook_keeps_its_cursor_behind_pgbouncer(pgbouncer, products, settings, monkeypatch):
+    OrderLine.objects.bulk_create(OrderLine(order=n, product_id=1) for n in range(40))
+    settings.RECENCY_ORDERS = hook_with_a_cursor
+    monkeypatch.setattr("recency.orders.shop._AT_ONCE", 7)
+    with monkeypatch.context() as patch:
+        patch.setitem(connection.settings_dict, "PORT", urlsplit(pgbouncer).port)
+        [sales] = together(read)  # A new thread makes a new connection.
+    assert sales.orders == 40

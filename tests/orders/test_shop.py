@@ -14,34 +14,13 @@ from recency.core.values import Kind
 from recency.models import Event, Experiment, LedgerOrder
 from recency.reports.experiments import report_of
 from recency.reports.health import health_of
-from recency.reports.totals import totals_of
 from tests.making import command
+from tests.orders.making import order, totals
 from tests.serving.making import did, render, shown
 from tests.shop.models import Brand, CartItem
 from tests.tracking.conftest import Shopper
 
 pytestmark = pytest.mark.django_db(transaction=True)
-
-
-def order(key, *pks, days_ago=1, price=10, **fields):
-    lines = [{"product": pk, "price": price} for pk in pks]
-    return recency.Order(key=key, at=timezone.now() - timedelta(days_ago), lines=lines, **fields)
-
-
-@pytest.fixture
-def table(products, settings):
-    """The shop's orders by key. Its hook knows only when each was placed."""
-    orders = {}
-
-    def hook(recommender, since):
-        return [one for one in orders.values() if since is None or one.at >= since]
-
-    settings.RECENCY_ORDERS = hook
-    return orders
-
-
-def totals():
-    return totals_of(recency.run().recommender_id, 400)
 
 
 def event(kind, **fields):
