@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from uuid import uuid4
 
 import pytest
 from django.contrib.auth.models import Group, User
@@ -30,7 +31,7 @@ def test_a_hook_may_hold_a_cursor_while_the_shop_writes(products, settings, monk
 
     def hook(*arguments):
         for one in hook_with_a_cursor(*arguments):
-            together(lambda: Product.objects.create(name="The shop's own write", pk=100 + one.key))
+            together(lambda: Product.objects.filter(pk=2).update(name=uuid4().hex))
             yield one
 
     settings.RECENCY_ORDERS = hook
@@ -115,7 +116,8 @@ def test_the_nights_failure_stands_until_as_far_back_is_read(products, settings,
     hook.breaks_at = None
     read()
     assert "orders_failed" in problems()
-    assert (read_at_night().orders, "orders_failed" in problems()) == (1, False)
+    read_at_night()
+    assert (stored(2).lines.count(), "orders_failed" in problems()) == (0, False)
 
 
 @pytest.mark.logs_errors

@@ -59,14 +59,14 @@ def test_one_that_the_browser_also_reports_gives_one_credited_order(table, buy):
 
 def test_each_finds_its_own_order(table, buy):
     """Ann buys the same twice as a guest, and Bob is known by his login and has had a refund."""
-    tie({BOB: "bob"})
     table["other"] = order("other", 7, days_ago=0, customer="eve")
     table["early"] = order("early", 5, days_ago=1.1 / 24)
     buy(BOB, 7, 8)
+    tie({BOB: "bob"})
     table["bob"] = order("bob", 8, days_ago=0, customer="bob")
     for key in (1, 2):
-        table[key] = order(key, 3, 4, days_ago=0)
-        buy(ANN, 3, 4)
+        table[key] = order(key, 3, days_ago=key / 100)
+        log(ANN, "3", days_ago=key / 100, price=1)
     buy("c" * 32, 5)
     assert read().orders == 5
     visitors = {key: stored(key).visitor for key in table}
