@@ -14,6 +14,7 @@ from recency.core import clock
 from recency.models import CustomerTie
 from recency.models.customers import standing_id
 from recency.models.ledger import KEYLESS, Source
+from recency.orders.imported import keep_outranked
 from recency.orders.ledger import store
 from recency.orders.merging import credited_as, priced_by
 from recency.storage import database, ledger
@@ -61,14 +62,16 @@ def _match(recommender_id: int, purchases: list[StoredOrder], lowest: Source) ->
     ties = database.select_in(CustomerTie, ["visitor", "customer"], "visitor", visitors)
     index = _OrderIndex(orders, dict(ties))
     stored = {order.id: order for order in orders}
-    changes, matched = [], set()
+    changes, matched, pairs = [], set(), []
     for purchase in sorted(purchases, key=attrgetter("at", "digest")):
         if order := index.order_of(purchase):
             index.replace(order, _joined(order, purchase))
             changes.append(Change(purchase, None))
             matched.add(order.id)
+            pairs.append((order, purchase))
     changes += (Change(stored[pk], index.orders[pk]) for pk in matched)
     store(recommender_id, changes)
+    keep_outranked(recommender_id, pairs)
     return matched
 
 

@@ -5,37 +5,37 @@ All that writes here needs the ledger's lock: see ``inbox.writing_ledger``.
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from enum import Enum, auto
 from typing import NamedTuple
 
 from recency.models import ErasedCustomer
 from recency.models.customers import named_customer
 from recency.models.ledger import Source
-from recency.orders.merging import Entry as Entry
-from recency.orders.merging import are_alike, is_outranked, merged
+from recency.orders.imported import make_way
+from recency.orders.merging import Entry, are_alike, merged
 from recency.orders.upgrade import has_legacy_key, legacy_order_digests
 from recency.storage import arms, database, ledger
 from recency.storage.ledger import Change, PurchaseEvent, StoredOrder
 
 
-class Outcome(Enum):
-    NEW = auto()
-    SAME = auto()
-    """The ledger had these lines, though the entry may have named the buyer."""
-    CHANGED = auto()
-    OUTRANKED = auto()
-    """The ledger keeps the lines of a higher source."""
-
-
 class Booking(NamedTuple):
-    outcome: Outcome
-    added: int
-    """By how many lines the order has grown."""
+    """An order before an entry, if the ledger had it, and after."""
+
+    old: StoredOrder | None
+    new: StoredOrder
+
+    @property
+    def has_other_lines(self) -> bool:
+        return self.old is None or not are_alike(self.old.lines, self.new.lines)
+
+    @property
+    def lines_added(self) -> int:
+        return max(len(self.new.lines) - len(self.old.lines if self.old else ()), 0)
 
 
-def book(recommender_id: int, entries: Sequence[Entry], *, dry_run: bool = False) -> list[Booking]:
+def book(recommender_id: int, entries: Sequence[Entry]) -> list[Booking]:
     """Stores up to some thousand entries, and keeps their purchase events in step."""
     stored, doubles = _stored_and_doubles(recommender_id, entries)
+    stored = make_way(recommender_id, entries, stored)
     erased = erased_visitors(one for entry in entries for one in entry.buyers)
     changes: dict[str, Change] = {}
     bookings = []
@@ -44,20 +44,9 @@ def book(recommender_id: int, entries: Sequence[Entry], *, dry_run: bool = False
         so_far = changes.get(entry.digest) or Change(old, old)
         order = merged(so_far.new, entry, erased)
         changes[entry.digest] = Change(old, order, entry.key, [*so_far.logged, *entry.events])
-        bookings.append(_booking(entry, so_far.new, order))
-    if not dry_run:
-        store(recommender_id, [*(Change(double, None) for double in doubles), *changes.values()])
+        bookings.append(Booking(so_far.new, order))
+    store(recommender_id, [*(Change(double, None) for double in doubles), *changes.values()])
     return bookings
-
-
-def _booking(entry: Entry, old: StoredOrder | None, new: StoredOrder) -> Booking:
-    if old is None:
-        return Booking(Outcome.NEW, len(new.lines))
-    if old.source > Source.RECORDED and is_outranked(entry, old):
-        return Booking(Outcome.SAME if are_alike(old.lines, entry.lines) else Outcome.OUTRANKED, 0)
-    moved = entry.source == old.source == Source.IMPORTED and new.at != old.at
-    outcome = Outcome.SAME if are_alike(old.lines, new.lines) and not moved else Outcome.CHANGED
-    return Booking(outcome, max(len(new.lines) - len(old.lines), 0))
 
 
 def book_events(recommender_id: int, events: Iterable[PurchaseEvent]) -> None:
@@ -87,17 +76,11 @@ def store(recommender_id: int, changes: Sequence[Change]) -> None:
     arms.recount(recommender_id, (order.participant_id for order in removed))
 
 
-def stored_orders(recommender_id: int, entries: Sequence[Entry]) -> dict[str, StoredOrder]:
-    """The orders that the ledger has for these entries, by the entries' digests."""
-    return _stored_and_doubles(recommender_id, entries)[0]
-
-
 def _stored_and_doubles(
     recommender_id: int, entries: Sequence[Entry]
 ) -> tuple[dict[str, StoredOrder], list[StoredOrder]]:
-    """A double is an order that the ledger has a second time, under an earlier release's digest."""
+    """The entries' orders by digest, and their second copies under an earlier release's digests."""
     present_of = legacy_order_digests(entries)
-    present_of |= {former: entry.digest for entry in entries for former in entry.formerly}
     found = ledger.find(recommender_id, [*(entry.digest for entry in entries), *present_of])
     stored = {order.digest: order for order in found if order.digest not in present_of}
     doubles = []

@@ -38,7 +38,6 @@ class Entry:
     """When the source was asked, if that may have been before its last word on the order."""
     events: Sequence[PurchaseEvent] = ()
     """Those of its lines, where the log has them already."""
-    formerly: Sequence[str] = ()
 
     @cached_property
     def digest(self) -> str:
@@ -72,12 +71,10 @@ class Entry:
 
 def merged(old: StoredOrder | None, entry: Entry, erased: Mapping[str, int]) -> StoredOrder:
     """The order as it stands after the entry. ``erased`` says when each of its buyers was."""
-    prevails = old is None or not is_outranked(entry, old)
+    prevails = old is None or not _is_outranked(entry, old)
     order = _with_lines(old, entry, prevails)
     if entry.source <= Source.RECORDED:
         order.recorded_at = min(entry.at, order.recorded_at or entry.at)
-    if entry.formerly:
-        order.visitor = ""
 
     if entry.source != Source.SHOP:
         _add_buyer(order, entry, prevails)
@@ -95,7 +92,7 @@ def merged(old: StoredOrder | None, entry: Entry, erased: Mapping[str, int]) -> 
     return order
 
 
-def is_outranked(entry: Entry, order: StoredOrder) -> bool:
+def _is_outranked(entry: Entry, order: StoredOrder) -> bool:
     """Whether the order is from a higher source, or from a later word of the same one."""
     if entry.source != order.source:
         return entry.source < order.source

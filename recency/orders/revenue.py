@@ -30,10 +30,6 @@ def update_revenue(recommender_id: int) -> None:
     inbox.empty_if_free()
 
 
-def follow_log(row: Ledger, applied: object) -> None:
-    logged.follow_log(row.pk)
-
-
 def _reopen_after_logins(recommender_id: int, since: int) -> None:
     """A login joins one browser's clicks with the orders of the customer's others."""
     customers = CustomerTie.objects.filter(tied_at__gte=since).values_list("customer", flat=True)

@@ -18,7 +18,7 @@ from recency.models import Ledger, LedgerLine, Recommender
 from recency.models.recommender import DEFAULT
 from recency.orders import inbox
 from recency.orders.keyless import SAME_CHECKOUT, match_keyless
-from recency.orders.ledger import Outcome, book
+from recency.orders.ledger import book
 from recency.orders.merging import Entry
 from recency.orders.reading import Order, entries_of, rows_of
 from recency.storage import database
@@ -129,7 +129,7 @@ class _Reading:
                     self.earliest = min(self.earliest, entry.at)
                     if entry.at >= self.began - REFUND_REACH:
                         self.recent_digests.add(entry.digest)
-                    if booking.outcome != Outcome.SAME:
+                    if booking.has_other_lines:
                         changed_times.append(entry.at)
         # Before the run learns the orders, so that each is the end of its buyer's visit.
         for times in database.chunks(sorted(changed_times), _AT_ONCE):

@@ -19,7 +19,7 @@ from recency.models import Event, Placement
 from recency.models.customers import standing_id
 from recency.models.ledger import Source
 from recency.orders.inbox import writing_ledger
-from recency.orders.ledger import Outcome, book
+from recency.orders.ledger import book
 from recency.orders.merging import Entry
 from recency.orders.reading import (
     LINE_FIELDS,
@@ -69,7 +69,7 @@ def record_batch(snapshot: Snapshot, reports: list[dict[str, Any]]) -> int:
         store(new := [event for event in events if attrgetter(*columns)(event) not in known])
         tie(ties)
         bookings = book(owner, without_counted_lines(owner, entries))
-    return len(new) + sum(booking.added for booking in bookings)
+    return len(new) + sum(booking.lines_added for booking in bookings)
 
 
 def record_orders(snapshot: Snapshot, reports: list[dict[str, Any]]) -> int:
@@ -97,7 +97,7 @@ def record_orders(snapshot: Snapshot, reports: list[dict[str, Any]]) -> int:
     entries = entries_of(orders, snapshot.currency)
     with writing_ledger():
         bookings = book(snapshot.recommender_id, entries)
-    return sum(booking.outcome != Outcome.SAME for booking in bookings)
+    return sum(booking.has_other_lines for booking in bookings)
 
 
 def _entries(purchases: list[tuple[EventRow, str, GivenLine]], currency: str) -> list[Entry]:
