@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections import deque
 from functools import partial
 
 from django.contrib.auth.models import User
@@ -10,8 +11,10 @@ from django.db.models import F, Sum
 from django.test import Client
 
 import recency
-from benchmarks.timing import in_turns, seconds, show, sized
+from benchmarks.timing import in_turns, peak_megabytes, seconds, show, sized
+from benchmarks.workers import processor_time
 from benchmarks.workload import settle
+from recency import conf
 from recency.core.money import from_units
 from recency.models import DailyRevenue
 from storefront_demo.shop.models import Category, OrderLine, Product
@@ -27,22 +30,30 @@ INSERT INTO shop_orderline (order_id, product_id, quantity, refunded, price)
 SELECT n, 1 + floor({PRODUCTS} * random() ^ 3), 1 + line % 2, 0, 4.99 + n % 50
 FROM generate_series(1, {ORDERS}) n, generate_series(1, {LINES}) line;
 """
-_FIRST_RUN = (
-    "import recency; from benchmarks.timing import peak_megabytes; "
-    "recency.run(); print(f'Peak: {peak_megabytes()} MB.')"
-)
+_FIRST_RUN = "from benchmarks.ledger import first_run; first_run()"
 
 
-def measure() -> None:
+def first_run() -> None:
+    """In a process of its own, for its peak of memory. Times are of the processor."""
+    hook = conf.hook("RECENCY_ORDERS")
+    alone = partial(processor_time, lambda: deque(hook("default", None), 0))
+    before, run, after = alone(), processor_time(recency.run), alone()
+    show(f"the first run, with {ORDERS * LINES:,} lines", run, the_hook_alone=(before + after) / 2)
+    print(f"Peak: {peak_megabytes()} MB.")
+
+
+def fill() -> None:
     same = {"category": Category.objects.create(name="All"), "price": 1, "stock": 1}
     Product.objects.bulk_create(Product(sku=n, name=n, **same) for n in range(PRODUCTS))
     User.objects.bulk_create(User(username=f"simulated-{n}") for n in range(CUSTOMERS))
     with connection.cursor() as cursor:
         cursor.execute(_FILL)
     settle()
-    command = [sys.executable, "manage.py", "shell", "-v0", "--command", _FIRST_RUN]
-    first = seconds(lambda: subprocess.run(command, check=True))
-    print(f"the first run reads {ORDERS * LINES:,} lines: {first:.0f} s")
+
+
+def measure() -> None:
+    fill()
+    subprocess.run([sys.executable, "manage.py", "shell", "-v0", "-c", _FIRST_RUN], check=True)
     settle()
     books = OrderLine.objects.aggregate(paid=Sum(F("price") * F("quantity")))["paid"]
     ours = DailyRevenue.objects.filter(placement="").aggregate(units=Sum("revenue"))["units"]

@@ -39,7 +39,7 @@ logger = logging.getLogger("recency")
 
 
 def nightly(*, recommender: str = DEFAULT) -> list[str]:
-    """Returns a line about each step. One that fails is raised after the others are done."""
+    """Returns a line about each step that did something. One that fails is raised after the others are done."""
     row = Recommender.objects.named(recommender)
     steps: list[Callable[[Recommender], str]] = [_orders, _baseline, _mend]
     if row.tuning.adaptive:
@@ -70,9 +70,10 @@ def _orders(row: Recommender) -> str:
 def _baseline(row: Recommender) -> str:
     if progress_of(row.pk).baseline_source == SUPPLIED:
         prepare_words(row.pk)
-        return "The baseline was supplied, and stays."
+        return "What you supplied as related products stays as it is."
     refit = bootstrap(recommender=row.name)
-    return f"The baseline has {refit.lists_changed:,} lists. {refit.note}".strip()
+    found = f"Found similar products for {_count(refit.lists_changed, 'product')}."
+    return f"{found} {refit.note}".strip()
 
 
 def _mend(row: Recommender) -> str:
@@ -81,11 +82,19 @@ def _mend(row: Recommender) -> str:
 
 
 def _second_step(row: Recommender) -> str:
-    return f"The second step has {prepare_second_step(row.pk):,} lists."
+    if not (count := prepare_second_step(row.pk)):
+        return ""
+    return f"Noted what shoppers open two pages later, for {_count(count, 'product')}."
 
 
 def _retention(row: Recommender) -> str:
-    return f"Removed {expire_events(recommender=row.name):,} old events."
+    if not (count := expire_events(recommender=row.name)):
+        return ""
+    return f"Removed {_count(count, 'event')} older than {conf.get('RECENCY_RETENTION_DAYS')} days."
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def expire_events(*, recommender: str = DEFAULT) -> int:
