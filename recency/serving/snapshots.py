@@ -12,9 +12,9 @@ from threading import Lock
 from time import monotonic
 
 from django.core.signals import setting_changed
-from django.db.models.signals import post_migrate
 from django.dispatch import receiver
 
+from recency import conf
 from recency.core.ranking.signals import OwnLists
 from recency.models import Placement, Progress, Recommender
 from recency.models.progress import stamp_changed
@@ -22,6 +22,7 @@ from recency.serving.ranker import StoredRanker
 from recency.serving.rules import Rules
 from recency.storage import database
 from recency.storage.commits import progress_of
+from recency.storage.isolation import notice_next_test, test_changed
 from recency.storage.ledger import currencies_of
 from recency.storage.lists import StoredLists, read_lists
 
@@ -101,6 +102,9 @@ _asked_at: dict[tuple[object, ...], float] = {}
 
 
 def snapshot_of(name: str) -> Snapshot:
+    notice_next_test()
+    if conf.get("RECENCY_STRICT"):  # A test's page then makes the same queries every time.
+        return Snapshot(*_current(name)[:2])
     place, now = (database.address(), name), monotonic()
     snapshot = _snapshots.get((*place, ""))
     if snapshot and now - _asked_at.get(place, -inf) < _FRESH_SECONDS:
@@ -114,9 +118,14 @@ def snapshot_of(name: str) -> Snapshot:
     return snapshot
 
 
-@receiver([stamp_changed, setting_changed, post_migrate])  # The last two are for a shop's tests.
+@receiver(stamp_changed)
 def _ask_again(**kwargs: object) -> None:
     _asked_at.clear()
+
+
+@receiver([setting_changed, test_changed])
+def _forget_snapshots(**kwargs: object) -> None:
+    _snapshots.clear()
 
 
 def _current(name: str) -> tuple[int, str, str]:
