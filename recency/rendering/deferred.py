@@ -105,11 +105,11 @@ class DeferredShelf(NamedTuple):
     def of(cls, token: str) -> "DeferredShelf":
         return cls(*unsign("deferred", token))
 
-    def draft(self, page: Page, shopper: Shopper, *, for_shoppers: bool = True) -> Draft:
+    def draft(self, page: Page, shopper: Shopper) -> Draft:
         assert page.request is not None
         with self.in_its_language():
             page.request = self._as_on_the_page(page.request)
-            return page.draft(self._wanted(), shopper, for_shoppers=for_shoppers)
+            return page.draft(self._wanted(), shopper)
 
     def html(self, shelf: Shelf, request: HttpRequest | None) -> str:
         values = template_values(shelf, self.title, self.view, loaded_later=True)

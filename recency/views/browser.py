@@ -8,6 +8,7 @@ from django.http import HttpRequest, HttpResponse
 
 from recency.core.errors import InvalidValue
 from recency.rendering.deferred import DeferredShelf, visitors_shelves
+from recency.reports.inspection import may_inspect
 from recency.serving.tokens import ShownShelf
 from recency.shoppers.visitors import consents, identify, visitor_id
 from recency.storage.failures import errors_logged
@@ -30,7 +31,7 @@ def beacon(request: HttpRequest) -> HttpResponse:
     if reports and is_shopper(request):
         rate_limit.allows(client, len(reports) - 1)
         record_reports(request, client, _reporter(request, response, reports), reports)
-    return response
+    return _offering_the_inspector(request, response) if reports else response
 
 
 def _reporter(request: HttpRequest, response: HttpResponse, reports: list[dict[str, Any]]) -> str:
@@ -67,7 +68,7 @@ def own_shelves(request: HttpRequest) -> HttpResponse:
     if required := [place for place, one in enumerate(made) if one.required]:
         answer["required"] = required
     response.content = json.dumps(answer)
-    return response
+    return _offering_the_inspector(request, response)
 
 
 @endpoint("GET")
@@ -75,6 +76,13 @@ def deferred_shelf(request: HttpRequest) -> HttpResponse:
     """One deferred shelf by itself, which is how a script that a browser still has cached asks."""
     [made] = visitors_shelves(request, [DeferredShelf.of(request.GET.get("for", ""))])
     return HttpResponse(made.html or "")
+
+
+def _offering_the_inspector(request: HttpRequest, response: HttpResponse) -> HttpResponse:
+    """The page is the same for everybody, so only our own answer can tell staff of it."""
+    if may_inspect(request):
+        response["Recency-Inspector"] = "available"
+    return response
 
 
 def _admitted_client(request: HttpRequest) -> str:

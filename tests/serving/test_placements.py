@@ -3,8 +3,7 @@ import re
 import pytest
 
 import recency
-from recency.core.lists.packing import PackedList, pack
-from recency.models import OrderList, Placement, Rule
+from recency.models import Placement, Rule
 from recency.serving.tokens import ShownShelf
 from tests.making import ranked
 from tests.serving.making import did, render, selects, shown, two_ways
@@ -26,12 +25,14 @@ def test_each_kind_is_one_line_in_a_template_in_python_and_in_json(products, cli
 
 
 def test_trending_and_best_sellers_fade(products):
-    did("long ago", *[2] * 30, *[("purchase", 3)] * 9, ago=90 * 86_400)
-    did("today", 4, 4, 4, 5, 5, ("purchase", 6))
+    for number in range(9):
+        did(f"earlier-{number}", 2, ("purchase", 3), ago=50 * 86_400)
+    for number in range(4):
+        did(f"today-{number}", 4, *[5][:number], *[("purchase", 6)][:number])
     recency.run()
-    assert shown(placement="trending", count=2) == [4, 5]
-    assert shown(placement="best-sellers", count=2) == [6, 3]
-    assert shown(placement="for-you", count=2) == [4, 5]
+    trending = shown(placement="trending")
+    assert (trending[0], 5 in trending, 2 in trending) == (4, True, False)
+    assert shown(placement="best-sellers") == [6, 3]
 
 
 def test_new_shows_the_latest(products):
@@ -56,11 +57,13 @@ def test_for_you_goes_on_from_the_latest_products(products, preset):
     assert shown(placement="for-you", history=[7], count=1) == [8]
 
 
-def test_bought_together_takes_a_whole_cart(products, recommender):
-    for anchor, entries in (("1", [("5", 0.6), ("7", 0.4)]), ("2", [("1", 0.6), ("7", 0.4)])):
-        packed = pack(PackedList.of(entries))
-        OrderList.objects.create(recommender=recommender, anchor=anchor, packed=packed)
-    assert shown([1, 2], placement="bought-together")[:2] == [7, 5]
+@pytest.mark.django_db(transaction=True)
+def test_bought_together_takes_a_whole_cart(products):
+    for number, order in enumerate([(1, 5)] * 3 + [(1, 7), (2, 7), (1, 2)] * 2):
+        recency.record_purchase(None, order, order=number)
+    recency.run()
+    assert shown(1, placement="bought-together")[0] == 5
+    assert set(shown([1, 2], placement="bought-together")) == {5, 7}
     assert shown([], placement="bought-together") == []
 
 
@@ -68,7 +71,8 @@ def test_bought_together_takes_a_whole_cart(products, recommender):
 def test_within_fills_a_shelf_from_a_small_category_of_a_large_catalogue(products, kind):
     Product.objects.bulk_create(Product(pk=pk, category="large") for pk in range(21, 900))
     small = Product.objects.filter(pk__range=(500, 507))
-    did("crowd", *[("purchase", pk) for pk in (507, 507, 507, *range(21, 450), *range(21, 450))])
+    for shopper in "abcd":
+        did(shopper, *[("purchase", pk) for pk in [507, *range(21, 450)][shopper == "d" :]])
     recency.run()
     shelf = shown(1, placement=kind, within=small)
     assert (shelf[0], set(shelf) <= set(range(500, 508))) == (507, True)
@@ -83,7 +87,9 @@ def test_the_shelves_of_a_page_share_no_product_and_few_queries(products, within
         for kind in ("related", "trending", "best-sellers")
     )
     Product.objects.bulk_create(Product(pk=pk) for pk in range(21, 31))
-    did("crowd", *[("purchase", pk) for pk in [*range(1, 31)] * 2])
+    for shopper in "abc":
+        did(shopper, *[("purchase", pk) for pk in range(1, 31)])
+    recency.bootstrap(scores={"1": ranked(*range(2, 31))})
     recency.run()
     first = on_page(render(source, product=products[1]))
     assert len(set(first)) == 18

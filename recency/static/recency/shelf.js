@@ -15,6 +15,9 @@
   const SHARED = ":scope > template[data-recency-shared]";
   const { recencyBeacon } = document.currentScript.dataset;
   const recencyShelves = recencyBeacon.replace(/beacon\/$/, "shelves/");
+  const { nonce } = document.currentScript;
+  const INSPECT = "#recency-inspect";
+  const SWITCH = "recency_inspector";
   const reported = new Set();
   // By element and not by token, since Turbo and htmx keep this script while they swap the page.
   const handled = new WeakSet();
@@ -27,6 +30,7 @@
     sending += 1;
     try {
       const response = await fetch(url, { method: "POST", body: JSON.stringify(body), keepalive });
+      if (response.headers.has("Recency-Inspector")) offerInspector();
       return response.status === 200 ? await response.json() : null;
     } catch {
       return null; // The page is whole without us.
@@ -271,9 +275,47 @@
     }
   }
 
+  // For staff with the permission, which only our own answers can tell.
+  function offerInspector() {
+    if (document.getElementById(SWITCH)) return;
+    const button = Object.assign(document.createElement("button"), { id: SWITCH, lang: "en" });
+    button.textContent = "Inspect shelves";
+    button.style.cssText = `all: revert; position: fixed; right: 12px; bottom: 12px; z-index: 2147483000;
+      padding: 9px 14px; border: 1px solid #fff; border-radius: 18px; background: #25213a; color: #fff;
+      font: 600 13px/16px system-ui, sans-serif; cursor: pointer`;
+    button.addEventListener("click", () => (location.hash = INSPECT));
+    document.documentElement.append(button);
+  }
+
+  function isInspectorOn() {
+    try {
+      if (location.hash === INSPECT) {
+        localStorage[SWITCH] ??= "{}";
+        history.replaceState(history.state, "", location.pathname + location.search);
+      }
+      return SWITCH in localStorage;
+    } catch {
+      return false; // The browser lets us store nothing.
+    }
+  }
+
+  // The inspector takes over the page's shelves. Whoever may not use it gets the page as usual.
+  async function startInspector() {
+    const response = await fetch(recencyBeacon.replace(/beacon\/$/, "inspector/")).catch(() => null);
+    if (response?.status === 403) localStorage.removeItem(SWITCH);
+    if (!response?.ok) return start();
+    const { script: src, ...addresses } = await response.json();
+    const script = Object.assign(document.createElement("script"), { src, nonce });
+    Object.assign(script.dataset, addresses);
+    document.head.append(script);
+  }
+
+  window.addEventListener("hashchange", () => location.hash === INSPECT && isInspectorOn() && location.reload());
+
   const mail = new URLSearchParams(location.search).get("recency");
   // A shop may have a parameter of that name too. Ours ends in a signature.
-  const begin = () => (/:[\w-]{43}$/.test(mail) ? startAfterMail(mail) : start());
+  const startAsUsual = () => (/:[\w-]{43}$/.test(mail) ? startAfterMail(mail) : start());
+  const begin = () => (isInspectorOn() ? startInspector() : startAsUsual());
   if (document.prerendering) document.addEventListener("prerenderingchange", begin, { once: true });
   else begin();
 })();

@@ -1,0 +1,124 @@
+"""What the inspector says of a shelf, read from the draft that made it."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from django.http import HttpRequest
+from django.utils.formats import number_format
+
+from recency import catalogue
+from recency.catalogue.descriptions import describable
+from recency.models import Placement, Recommender
+from recency.reports.lists import explain_list
+from recency.reports.names import described
+from recency.reports.reasons import Explainer, Why, source_in_words
+from recency.serving.drafts import Draft
+from recency.serving.filling import Obstacle
+from recency.serving.pages import Page
+from recency.serving.remarks import ITS_OWN, OBSTACLES, mistaken_anchors, why_retitled, why_short
+from recency.serving.rules import DatedRule
+from recency.serving.shelves import Shelf, Slot
+from recency.tracking.clients import is_staff
+
+
+class Card(NamedTuple):
+    """A product that a shelf shows, or has passed over."""
+
+    key: str
+    name: str
+    state: str
+    """A ``Slot.source``, or ``favoured``, ``blocked``, ``hidden``, ``elsewhere`` or ``passed``."""
+    label: str
+    reasons: list[str]
+    rule: DatedRule | None = None
+
+
+class ShelfReport(NamedTuple):
+    remarks: list[str]
+    cards: list[Card]
+    passed_over: list[Card]
+
+
+def may_inspect(request: HttpRequest) -> bool:
+    """Whether the user may see the Lists page. For a shopper it makes no query of its own."""
+    user: Any = getattr(request, "user", None)
+    permissions = "recency.view_anchorlist", "recency.change_anchorlist"
+    return is_staff(request) and any(user.has_perm(one) for one in permissions)
+
+
+def inspect_shelf(page: Page, draft: Draft, shelf: Shelf) -> ShelfReport:
+    remarks = [mistaken_anchors(draft), why_short(draft), why_retitled(draft)]
+    if page.is_tested(draft.wanted):
+        remarks.append("An A/B test runs here, so some shoppers get another shelf than this one.")
+    whys = _whys(draft)
+    cards = [_card(draft, slot, whys.get(slot.key, [])) for slot in shelf.slots]
+    return ShelfReport([one for one in remarks if one], cards, _passed_over(page, draft))
+
+
+def _card(draft: Draft, slot: Slot, reasons: list[str]) -> Card:
+    rule = draft.filling.steered.get(slot.key) if draft.filling else None
+    state, label = slot.source, source_in_words(slot.source)
+    if place := draft.own_places.get(slot.key):
+        reasons = [f"No. {place} of those {ITS_OWN[draft.placement.kind]}"]
+    elif draft.placement.kind == Placement.Kind.NEW and state == "catalogue":
+        label = "New" if draft.is_title_true else label
+    if rule and state != "pinned":
+        reasons = reasons or [label]
+        state, label = "favoured", source_in_words("favoured")
+    return Card(slot.key, slot.card.name, state, label, reasons, rule)
+
+
+def _whys(draft: Draft) -> Mapping[str, list[str]]:
+    """Returns the Lists page's sentences, for a shelf that goes on from one product."""
+    if draft.filling is None or draft.kind.visitors_own or draft.kind.factual:
+        return {}
+    history = list(draft.context.history.items)[::-1]
+    anchors = draft.context.anchors if draft.kind.needs_products else history[-1:]
+    if len(anchors) != 1:
+        return {}
+    recommender = Recommender.objects.get(pk=draft.snapshot.recommender_id)
+    report = explain_list(recommender, anchors[0], Page(draft.request), history)
+    explainer = Explainer(report, described(key for key, _ in report.lenders))
+    lines = [line for line in report.lines if line.key in draft.keys]
+    return {line.key: [_in_words(why) for why in explainer.why(line)] for line in lines}
+
+
+def _in_words(why: Why) -> str:
+    if why.holds_back:
+        return f"Held back by: {why.text}"
+    if why.points is None:
+        return why.text
+    return f"{why.text} (+{number_format(why.points, 1)})"
+
+
+def _passed_over(page: Page, draft: Draft) -> list[Card]:
+    """Returns the products that would have had a slot, best first, and what took each away."""
+    obstacles = draft.filling.passed_over if draft.filling else {}
+    if not obstacles:
+        return []
+    rules, names = draft.pool.rules, described(obstacles)
+    existing = catalogue.by_key(describable(catalogue.all_products(), rules.parts), obstacles)
+    visible = catalogue.by_key(page.products(None), obstacles)
+    pins = {pin.key: pin.rule for pin in draft.pool.pins}
+    cards = []
+    for key, obstacle in obstacles.items():
+        state, label, rule = "passed", OBSTACLES[obstacle].capitalize(), pins.get(key)
+        if obstacle == Obstacle.BLOCKED:
+            state, rule = "blocked", rules.block_of(key, existing.get(key))
+            label = source_in_words(state)
+        elif obstacle == Obstacle.OTHER_SHELF and key in page.taken.by:
+            state, label = "elsewhere", f"On the shelf {page.taken.by[key]}"
+        elif obstacle == Obstacle.UNAVAILABLE and key not in existing:
+            label = "No longer in the shop"
+        elif obstacle == Obstacle.UNAVAILABLE:
+            if key not in visible or not catalogue.may_show(visible[key], draft.request):
+                state, label = "hidden", source_in_words("hidden")
+            elif key in pins:
+                label = "Not among those that this shelf may choose from"
+            else:
+                continue  # It was never this shelf's to show.
+        elif obstacle == Obstacle.ANCHOR:
+            continue
+        reasons = ["Its pin does not apply here."] if key in pins else []
+        cards.append(Card(key, names[key].name, state, label, reasons, rule))
+    return cards
