@@ -1,6 +1,6 @@
 from django.urls import path
 
-from recency.views import api, browser, storefront
+from recency.views import api, browser, inspector, storefront
 
 app_name = "recency"
 
@@ -8,6 +8,8 @@ urlpatterns = [
     path("beacon/", browser.beacon, name="beacon"),
     path("shelf/", browser.deferred_shelf, name="shelf"),
     path("shelves/", browser.own_shelves, name="shelves"),
+    path("inspector/", inspector.files, name="inspector"),
+    path("inspector/facts/", inspector.facts, name="inspector-facts"),
     path("api/recommendations/", api.recommendations, name="recommendations"),
     path("api/listing/", api.listing, name="listing"),
     path("api/events/", api.events, name="events"),
