@@ -21,7 +21,8 @@ from recency.core.lists.packing import PackedList
 from recency.core.lists.table import Table
 from recency.core.log.events import NONE, Keys, long_hash
 from recency.core.ranking.demand import ORDERS_FOR_SHARES, common_products
-from recency.core.ranking.evidence import bought_together
+from recency.core.ranking.evidence import Sales, bought_together
+from recency.core.ranking.trends import FADINGS, SALES
 from recency.core.values import SHELF_LENGTH
 
 LOG = FOLDER / "online-retail" / "events.csv.gz"
@@ -41,18 +42,25 @@ def learn(table: Table, often: np.ndarray, lines: Lines, keys: Keys) -> None:
     often[taught.repeated_rows, taught.repeated_items] = True
 
 
-def shelves_of(table: Table, often: np.ndarray, common: dict, anchors: np.ndarray, keys: Keys):
+def shelves_of(table: Table, often: np.ndarray, shop: tuple, anchors: np.ndarray, keys: Keys):
     """As they are served, in a shop whose products have no names."""
     shelves = np.full((len(often), SHELF_LENGTH), NONE)
     for anchor in anchors:
         items, p, length = (column[anchor] for column in table.lists)
         entries = list(zip(keys.decode(items[:length]), p[:length].tolist(), strict=True))
         orders = PackedList.of(entries)._replace(evidence=table.evidence[anchor])
-        ranked = keys.encode(bought_together([(orders, PackedList.of([]))], common))
+        ranked = keys.encode(bought_together([(orders, PackedList.of([]))], *shop))
         true = ranked[often[anchor, ranked]]
         head = (true if len(true) else ranked)[:SHELF_LENGTH]
         shelves[anchor, : len(head)] = head
     return shelves
+
+
+def sales_of(lines: Lines, keys: Keys) -> Sales:
+    ages = (lines.at.max() - lines.at) / clock.DAY
+    counts = np.bincount(lines.item, np.exp2(-ages / FADINGS[SALES].days))
+    best = np.argsort(-counts)
+    return Sales(dict(zip(keys.decode(best), counts[best].tolist(), strict=True)), counts.sum())
 
 
 def baskets(lines: Lines, keys: Keys) -> list[set[str]]:
@@ -87,8 +95,8 @@ def measure() -> None:
     for day in np.unique(days):
         today = lines.take(days == day)
         if day >= first:
-            common = common_products(latest)
-            ours += shares(shelves_of(table, often, common, np.unique(today.item), keys), today)
+            shop = sales_of(lines.take(days < day), keys), common_products(latest)
+            ours += shares(shelves_of(table, often, shop, np.unique(today.item), keys), today)
             rival += shares(
                 best_sellers(np.bincount(lines.item[days < day], minlength=size)), today
             )

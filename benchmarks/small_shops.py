@@ -29,6 +29,7 @@ CUT = clock.from_datetime(datetime(2011, 9, 15, tzinfo=UTC))
 LAST_KNOWN_VISIT, SCORED_VISITS = 10_000, 400
 SCORED = sized(4000, 200)
 VISITS = sized((0, 100, 300, 1000), (0, 100))
+SAMPLE, WRAP = "sample", "wrap"
 ORDERS = sized((100, 1000, 3939), (100,))
 
 
@@ -88,7 +89,7 @@ def open_shop(shop: str, orders: list[Basket], visits: list[Basket], *, guests=T
 
     def hook(recommender: str, since: datetime | None) -> Iterator[recency.Order]:
         for key, at, items in placed:
-            lines = [{"product": item, "price": 1} for item in items]
+            lines = [{"product": item, "price": int(item != SAMPLE)} for item in items]
             yield recency.Order(key=key, at=at, lines=lines, customer=None if guests else f"c{key}")
 
     placed = list(over_a_month(orders))
@@ -138,12 +139,29 @@ def related(name: str, known: list[Basket], later: list[Basket]) -> None:
         print(f"{name}, {count:,} visits, related: {mean(hits):.3f}", flush=True)
 
 
-def stray_visits(known: list[Basket], products: list[str]) -> None:
-    """One visitor goes to a random product, from each of 100 that have a companion."""
-    orders, random = known[-1000:], Random(0)
+def with_companions(orders: list[Basket]) -> list[str]:
+    """A hundred products that share three orders with some other."""
     pairs = Counter(pair for order in orders for pair in permutations(order, 2))
-    anchors = random.sample(sorted({a for (a, _), count in pairs.items() if count >= 3}), 100)
-    strays = {anchor: random.choice(products) for anchor in anchors}
+    return Random(0).sample(sorted({a for (a, _), count in pairs.items() if count >= 3}), 100)
+
+
+def extras(orders: list[Basket]) -> None:
+    """A free sample, or gift wrap that is paid for, goes into every other order."""
+    for extra in (SAMPLE, WRAP):
+        open_shop(
+            extra, [[*order, extra] if n % 2 else order for n, order in enumerate(orders)], []
+        )
+        leading = sum(
+            shelf(extra, anchor, placement="bought-together")[0] == extra
+            for anchor in with_companions(orders)
+        )
+        print(f"The {extra} leads {leading} of 100 bought-together shelves")
+
+
+def stray_visits(orders: list[Basket], products: list[str]) -> None:
+    """One visitor goes to a random product, from each of a hundred."""
+    random = Random(0)
+    strays = {anchor: random.choice(products) for anchor in with_companions(orders)}
     at = timezone.now() - timedelta(minutes=1)
     for buyers in ("guests", "customers"):
         open_shop(buyers, orders, [], guests=buyers == "guests")
@@ -162,8 +180,10 @@ def measure() -> None:
         print(f"Needs online-retail and eshop-2008 in {FOLDER}.")
         return
     known, later = giftware()
-    stock(names := names_of("online-retail", "name"))
-    stray_visits(known, list(names))
+    names = names_of("online-retail", "name")
+    stock(names | {SAMPLE: "Sample", WRAP: "Wrapping"})
+    stray_visits(known[-1000:], list(names))
+    extras(known[-1000:])
     bought_together(known, later)
     related("giftware", known, later)
     stock(names_of("eshop-2008", "colour", "category"))

@@ -62,20 +62,24 @@ def often_bought_together(context: ShelfContext) -> Offers:
 
 
 def perhaps_bought_together(context: ShelfContext) -> Offers:
-    """One shared order is thin evidence, and ranks among the likest names."""
-    orders = [cached.stored.bought_together for cached in context.lists]
+    """One shared order is thin evidence, and ranks among the likest names and what sells."""
+    lists = [cached.stored for cached in context.lists]
 
     def source_of(key: str) -> str:
-        return "learned" if any(holds(packed, key) for packed in orders) else "similar"
+        if any(holds(stored.bought_together, key) for stored in lists):
+            return "learned"
+        return "similar" if any(holds(stored.words, key) for stored in lists) else "popular"
 
-    if any(packed.length for packed in orders) and not context.baseline_only:
+    is_known = any(stored.bought_together.length or stored.words.length for stored in lists)
+    if is_known and not context.baseline_only:
         yield Offer(_companions(context), source_of)
     yield from related(context)
 
 
 def _companions(context: ShelfContext) -> list[str]:
     lists = [(cached.stored.bought_together, cached.stored.words) for cached in context.lists]
-    return evidence.bought_together(lists, context.snapshot.ranker.common)
+    ranker = context.snapshot.ranker
+    return evidence.bought_together(lists, ranker.sales, ranker.common)
 
 
 def for_you(context: ShelfContext) -> Offers:

@@ -13,7 +13,7 @@ from recency.core.log.events import Keys
 from recency.core.ranking import strangers
 from recency.core.ranking.blend import Blend, as_list, rank
 from recency.core.ranking.customers import CustomerProfile, ProductTable, Purchases
-from recency.core.ranking.evidence import moves_from_orders, with_moves
+from recency.core.ranking.evidence import Sales, moves_from_orders, with_moves
 from recency.core.ranking.signals import OwnLists, Part, Popular
 from recency.core.ranking.strangers import FOR_STRANGERS
 from recency.core.ranking.trends import SALES
@@ -70,6 +70,12 @@ class StoredRanker:
     def common(self) -> dict[str, float]:
         """The products that go with everything, and their shares of the orders."""
         return read_demand(self.recommender_id, "common")
+
+    @cached_property
+    def sales(self) -> Sales:
+        sold = self.trends.ranked.get(SALES, _NO_PART[0])
+        counts = self.trends.counts[SALES, sold].tolist()
+        return Sales(dict(zip(self.keys.decode(sold), counts, strict=True)), sum(counts))
 
     @cached_property
     def viewed_since(self) -> dict[str, int]:

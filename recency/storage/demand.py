@@ -3,7 +3,7 @@
 So it needs no unlearning: what was refunded, erased or undone is no longer there to be counted.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from recency.core import clock
@@ -81,4 +81,8 @@ def _last(span: int) -> tuple[int, int]:
     return clock.now() - span, clock.now() + clock.HOUR
 
 
-_COUNTS = {"viewed": _viewed, "bought": _bought, "common": _common}
+_COUNTS: dict[str, Callable[[int], dict[str, Any]]] = {
+    "viewed": _viewed,
+    "bought": _bought,
+    "common": _common,
+}

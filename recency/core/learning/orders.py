@@ -111,7 +111,7 @@ def _pair_codes(rows: Longs, items: Ints) -> Longs:
 def _twice(some: Longs, others: Longs) -> Longs:
     """The codes that the two together hold more than once, in order."""
     both = np.sort(np.append(some, others))
-    return both[1:][both[1:] == both[:-1]]
+    return np.compress(both[1:] == both[:-1], both[1:])
 
 
 def _shuffled(lines: Lines, keys: Keys) -> Lines:

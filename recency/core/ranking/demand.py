@@ -18,6 +18,8 @@ ORDERS_FOR_SHARES = 1000
 _COMMON = 0.1
 """A product in a smaller share of the orders is not looked at."""
 
+_MOST_COMMON = 50
+
 _DOUBT = 10
 """So many orders without the product are added, as a few orders show nothing."""
 
@@ -44,7 +46,7 @@ def common_products(orders: Sequence[Collection[str]]) -> dict[str, float]:
     That leaves nothing to a product that sells with one other, however well the two sell.
     """
     counts, shares = Counter(chain.from_iterable(orders)), {}
-    for item, count in counts.items():
+    for item, count in counts.most_common(_MOST_COMMON):
         if count < max(_COMMON * len(orders), SEVERAL):
             continue
         beside = Counter(chain.from_iterable(order for order in orders if item in order))

@@ -5,6 +5,9 @@ in ``signals``. So they lead until shoppers have made more moves than that.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import islice
+from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,11 +25,25 @@ _MOST_ORDER_MOVES = 8.0
 """However much they sell together, so many moves overtake an anchor's best companion."""
 
 _COMPANIONS = 20
-_NAME_ORDERS = 8.0
-"""For bought together, all the neighbours by words weigh as much as this in orders."""
+
+_PRIOR_WEIGHT = 8.0
+"""For bought together, what is known without the anchor's orders weighs as much as this of them."""
+
+_BY_NAME = 0.7
+"""The share of that which goes by names. The rest goes by sales."""
+
+_BEST_SELLERS = 10
 
 _PICK_MOVES = 3.0
 """What the shop's first pick is worth. The seventh is worth one move."""
+
+
+class Sales(NamedTuple):
+    """What the whole shop sells."""
+
+    counts: Mapping[str, float]
+    """By product, the highest first."""
+    total: float
 
 
 def surely_often(packed: PackedList) -> tuple[str, ...]:
@@ -36,21 +53,32 @@ def surely_often(packed: PackedList) -> tuple[str, ...]:
 
 
 def bought_together(
-    anchors: Iterable[tuple[PackedList, PackedList]], common: Mapping[str, float]
+    anchors: Iterable[tuple[PackedList, PackedList]], sales: Sales, common: Mapping[str, float]
 ) -> list[str]:
-    """Ranks products by the anchors' orders, and by their names while those orders are few.
+    """Ranks products by the anchors' orders, and while those are few, by names and by sales.
 
     Each anchor comes as its list of orders and its neighbours by words.
     """
-    scores: dict[str, float] = {}
+    scores, by_sales = dict.fromkeys(islice(sales.counts, _BEST_SELLERS), 0.0), 0.0
     for orders, words in anchors:
-        trust = orders.evidence / (orders.evidence + _NAME_ORDERS)
-        for packed, weight in ((orders, trust), (words, 1 - trust)):
-            for item, p in packed.entries:
-                scores[item] = scores.get(item, 0) + weight * p
+        doubt = _PRIOR_WEIGHT / (orders.evidence + _PRIOR_WEIGHT)
+        for item, p in orders.entries:
+            scores[item] = scores.get(item, 0) + (1 - doubt) * p
+        for item, p in _alike_and_selling(words, sales):
+            scores[item] = scores.get(item, 0) + doubt * _BY_NAME * p
+        by_sales += doubt * (1 - _BY_NAME) / (sales.total or 1)
+    for item in scores:
+        scores[item] += by_sales * sales.counts.get(item, 0)
     for item in common.keys() & scores.keys():
         scores[item] *= _own_part(common[item])
     return sorted(scores, key=scores.__getitem__, reverse=True)
+
+
+def _alike_and_selling(words: PackedList, sales: Sales) -> Entries:
+    """The neighbours by words, with shares that also go by the root of their sales."""
+    entries = [(item, p * sqrt(1 + sales.counts.get(item, 0))) for item, p in words.entries]
+    total = sum(p for _, p in entries)
+    return [(item, p / total) for item, p in entries]
 
 
 def moves_from_orders(
@@ -88,6 +116,6 @@ def with_picks(ranking: Entries, evidence: float, picks: Sequence[str]) -> list[
 def _own_part(share: float) -> float:
     """What shared orders count for, of a product that is in this share of all the others too.
 
-    Gift wrap that goes into half the orders keeps an eighth.
+    That is nearly all at a tenth, a half at a quarter, and a seventeenth in half the orders.
     """
-    return (1 - share) ** 3
+    return 1 / (1 + (4 * share) ** 4)

@@ -24,7 +24,7 @@ from recency.storage.trends import read_trends, write_trends
 def unlearn(recommender_id: int) -> None:
     progress = settled_progress(recommender_id, set())
     withdrawals = Withdrawal.objects.filter(recommender=recommender_id)
-    rows, anchors = [], set()
+    rows, anchors = [], set[str]()
     for pk, event, at, item, partners in database.streamed(
         withdrawals.values_list("pk", "event_id", "at", "item", "partners")
     ):
