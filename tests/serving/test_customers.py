@@ -15,7 +15,8 @@ from recency.core.ranking.weights import Weights
 from recency.jobs.nightly.blend import refit_customers
 from recency.models import Event, ShelfFit
 from recency.models.ledger import Source
-from recency.orders.ledger import Entry, book
+from recency.orders.ledger import book
+from recency.orders.merging import Entry
 from recency.shoppers.customers import tie
 from recency.shoppers.history import Shopper, read_orders
 from recency.storage.ledger import Line
