@@ -7,8 +7,9 @@ from django.utils.translation import gettext_lazy as _
 from oscar.core.loading import get_model
 
 from recency import catalogue
-from recency.serving.listings import LISTING, MOST_KEYS, is_later_page, sort_keys
+from recency.serving.listings import LISTING, MOST_KEYS, sort_keys
 from recency.serving.pages import Page
+from recency.serving.paging import is_later_page
 from recency.serving.querysets import mark_slots, slot_of
 from recency.serving.shelves import ShelfRequest
 from recency.shoppers.history import shopper_of

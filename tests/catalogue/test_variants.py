@@ -48,6 +48,8 @@ def test_the_price_is_the_lowest_that_can_be_paid(garments, cheap, dear, price):
     [
         (0, [{"price": 30}, {"price": 25}], "from 25.00"),
         (None, [{"price": 30}, {"price": 25, "sold_out": True}], "30.00"),
+        (0, [{"price": 30, "sale_price": 24}, {"price": 25, "sale_price": 0}], "from 24.00"),
+        (0, [{"price": 30, "sold_out": False}, {"price": 25, "sale_price": 0}], "from 25.00"),
         (20, [{"price": 2}], "20.00"),
         (0, [], "0.00"),
         (0, [{"price": None}], ""),

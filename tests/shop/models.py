@@ -141,7 +141,8 @@ class TeaVariant(models.Model):
     tea = models.ForeignKey(Tea, models.CASCADE)
     price = models.DecimalField(max_digits=8, decimal_places=2, null=True)
     currency = models.CharField(max_length=3, blank=True)
-    sold_out = models.BooleanField(default=False)
+    sale_price = models.DecimalField(max_digits=8, decimal_places=2, null=True)
+    sold_out = models.BooleanField(null=True)
 
     def __str__(self):
         return f"{self.tea} at {self.price}"

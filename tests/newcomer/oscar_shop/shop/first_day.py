@@ -16,7 +16,8 @@ def titles(placement, **options):
     return [product.title for product in recency.recommend(placement=placement, **options)]
 
 
-assert titles("best-sellers") == ["Book 0", "Book 1", "Book 2", "Book 3"], titles("best-sellers")
+# Book 1 sold as often as the others, but all to one customer.
+assert titles("best-sellers") == ["Book 0", "Book 2", "Book 3"], titles("best-sellers")
 assert sorted(titles("buy-again", customer=User.objects.get())) == ["Book 0", "Book 1"]
 
 call_command("recency_export", "sales", stdout=(sales := io.StringIO()))

@@ -19,6 +19,6 @@ for number in range(12):
     factories.create_order(
         basket=basket,
         user=customer if number % 3 == 0 else None,
-        date_placed=timezone.now() - timedelta(20 * number + 1),
+        date_placed=timezone.now() - timedelta(200 if number == 0 else 4 * number),
         status="Cancelled" if number == 11 else "Complete",
     )

@@ -2,9 +2,11 @@
 
 import re
 
+from django.template import RequestContext, Template
 from django.test import Client, TransactionTestCase
 from django.urls import reverse
 from oscar.apps.catalogue.categories import create_from_breadcrumbs
+from oscar.test.factories import create_basket, create_order, create_product
 
 import recency
 from recency.models import Recommender, Rule
@@ -15,6 +17,15 @@ def shelves(html):
     """The names on each shelf, under its title."""
     found = re.findall(r'"recency-shelf" aria-label="(.*?)"(.*?)</section>', html, re.S)
     return {title: re.findall(r'title="(Thing \d+)"', cards) for title, cards in found}
+
+
+def bought_by_three(products):
+    for _ in range(3):
+        basket = create_basket(empty=True)
+        for product in products:
+            basket.add_product(product)
+        create_order(basket=basket)
+    recency.run()
 
 
 class Pages(TransactionTestCase):
@@ -43,8 +54,7 @@ class Pages(TransactionTestCase):
         self.assertEqual(shopper.get(reverse("basket:summary")).context["basket"].num_items, 1)
 
     def test_a_categorys_best_sellers_are_its_own(self):
-        recency.record_purchase(None, self.things[9:13], order="1")
-        recency.run()
+        bought_by_three(self.things[9:13])
         for category in (self.category, self.category.get_parent()):
             [(title, names)] = shelves(self.client.get(category.get_absolute_url()).text).items()
             self.assertEqual((title, sorted(names)), ("Best-sellers", ["Thing 10", "Thing 9"]))
@@ -63,8 +73,7 @@ class Pages(TransactionTestCase):
             self.assertContains(page, '<option value="recommended"')
             return [result.object.title for result in page.context["page"].object_list]
 
-        recency.record_purchase(None, self.things[7], order="1")
-        recency.run()
+        bought_by_three([self.things[7]])
         own = listed()
         own.remove("Thing 7")
         self.assertEqual(listed(sort_by="recommended"), ["Thing 7", *own])
@@ -75,8 +84,25 @@ class Pages(TransactionTestCase):
             catalogue.text, r'col-lg-3" data-recency-shelf="[^"]+" data-recency-position'
         )
 
+    def test_our_order_holds_only_what_can_be_browsed(self):
+        stocked("Thing 20", is_public=False)
+        stocked("Thing 21", structure="child", parent=create_product(structure="parent"))
+        query = {"q": "Thing", "sort_by": "recommended"}
+        page = self.client.get(reverse("search:search"), query).context["page"]
+        self.assertCountEqual([result.object for result in page.object_list], self.things)
+        self.assertEqual(page.paginator.count, 20)
+
+    def test_a_name_stays_text_where_autoescaping_is_off(self):
+        stocked("<b>Salt</b>")
+        tag = '{% recommendations placement="new" title=title %}'
+        template = Template("{% load recency %}{% autoescape off %}" + tag + "{% endautoescape %}")
+        request = self.client.get(reverse("basket:summary")).wsgi_request
+        html = template.render(RequestContext(request, {"title": "<b>New</b>"}))
+        self.assertIn("&lt;b&gt;Salt", html)
+        self.assertNotIn("<b>", html)
+
     def test_the_product_and_the_basket_show_what_is_bought_together(self):
-        recency.bootstrap(orders=[("1", self.things[0].pk), ("1", self.things[15].pk)])
+        bought_by_three([self.things[0], self.things[15]])
         product = shelves(self.client.get(self.things[0].get_absolute_url()).text)
         self.assertEqual(list(product), ["You may also like", "Often bought together"])
         self.assertEqual(product["Often bought together"], ["Thing 15"])

@@ -108,7 +108,9 @@ class Dashboard(TransactionTestCase):
         lately = timezone.now() - timedelta(1)
         self.assertEqual(list(orders("default", lately)), [])
         PaymentEvent.objects.create(order=self.order, event_type=self.refunded, amount=9)
-        self.assertEqual([order.key for order in orders("default", lately)], [str(self.order.number)])
+        self.assertEqual(
+            [order.key for order in orders("default", lately)], [str(self.order.number)]
+        )
 
     def test_what_each_kind_of_refund_leaves(self):
         whole = [(3, 30), (1, 10)]
@@ -130,6 +132,11 @@ class Dashboard(TransactionTestCase):
                 self.place()
                 do()
                 self.assertEqual(self.kept(), (lines, discount))
+
+    def test_a_refunded_surcharge_does_not_come_off_the_goods(self):
+        Order.objects.update(total_incl_tax=46)
+        self.source.refund(7)
+        self.assertEqual(self.kept()[1], 1)
 
     def test_a_changed_setting_is_shown_and_counts_old_orders_again(self):
         Order.objects.update(status="<On hold>")

@@ -3,6 +3,8 @@ from django.db import models
 
 
 class Product(models.Model):
+    price = models.DecimalField(max_digits=8, decimal_places=2, default="12.75")
+
     def __str__(self):
         return f"Product {self.pk}"
 

@@ -12,6 +12,7 @@ client = Client(SERVER_NAME="localhost")
 page = client.get("/product/1/").text
 assert re.findall(r'href="/product/(\d+)/"', page)[0] == "8", page
 assert page.count("recency-card") == 12
+assert set(re.findall(r'"recency-price">(.*?)<', page)) == {"€12.75"}, page
 assets = set(re.findall(r'"/static/(.*?)"', page))
 assert len(assets) == 2
 assert all(map(finders.find, assets))
@@ -27,4 +28,4 @@ assert [product.pk for product in recency.recommend(3, placement="bought-togethe
 client.force_login(User.objects.create_superuser("admin"))
 overview = client.get("/admin/recency/overview/?first=2000-01-01&last=2999-01-01").text
 assert "recency-chart" in overview
-assert "€59.70" in overview
+assert "€99.50" in overview
