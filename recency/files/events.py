@@ -16,7 +16,7 @@ from recency.core.money import to_units
 from recency.core.values import MAX_KEY_LENGTH, MAX_SHELF_LENGTH, EventBatch, Kind
 from recency.files import times
 from recency.files.amounts import Amounts
-from recency.files.audit import Audit, UnreadColumn
+from recency.files.checks.audit import Audit, UnreadColumn
 from recency.files.columns import Chosen, by_our_names, simplify
 from recency.files.currencies import currencies_of
 from recency.files.guessing import CountProducts, address_column, settle_columns

@@ -264,9 +264,13 @@ def _separate_orders(lines: _Lines, whole_files: set[int]) -> list[_Lines]:
     if len(orders) < 2:
         return [lines]
     orders.sort(key=lambda order: order[0][1].at)
+    by_buyer = defaultdict(list)
+    for order in orders:
+        by_buyer[order[0][1].visitor].append(order)
     for file, back in lines:
         if back.left_out == LeftOut.RETURN:
-            max(orders, key=partial(_fit_of_return, back)).append((file, back))
+            likely = by_buyer.get(back.visitor, orders)
+            max(likely, key=partial(_fit_of_return, back)).append((file, back))
     return [sorted(order, key=itemgetter(0)) for order in orders]
 
 
@@ -316,11 +320,11 @@ class _Candidates:
         return best
 
 
-def _fit_of_return(back: OrderLine, order: _Lines) -> tuple[bool, bool, bool, int]:
-    """A return is of its buyer's order that has its product, and of the last one before it."""
+def _fit_of_return(back: OrderLine, order: _Lines) -> tuple[bool, bool, int]:
+    """A return is of the order that has its product, and of the last one before it."""
     first = order[0][1]
     has_product = any(line.item == back.item and not line.left_out for _, line in order)
-    return first.visitor == back.visitor, has_product, first.at <= back.at, -abs(back.at - first.at)
+    return has_product, first.at <= back.at, -abs(back.at - first.at)
 
 
 def as_paid(sales: list[OrderLine]) -> list[OrderLine]:

@@ -272,6 +272,19 @@ def test_payment_methods_under_the_heading_of_kinds(read, follow):
     assert (result.revenue, len(result.orders), result.lines[0]) == (185, 3, ("A", 3, 135))
 
 
+def test_any_numbers_can_be_checked_and_any_remedy_can_be_taken(read):
+    rng = random.Random(7)
+    names = "qty", "price", "Total", "Amount", "Promo", "Refund", "net_sales", "Deal price", *"abc"
+    cells = "", "0", "1", "1", "2", "3", "-2", "6", "10", "0.5", "20%", "1,500", "--", "999", "x"
+    for _ in range(100):
+        headings = rng.sample(names, rng.randint(1, 6))
+        own = [rng.sample(cells, 3) for _ in headings]
+        rows = [",".join(f'"{rng.choice(some)}"' for some in own) for _ in range(4)]
+        file = table(",".join(headings), *rows)
+        options = advised(read(file, kind="purchase").said, {"kind": "purchase"})
+        assert options["columns"].items() <= read(file, **options).found.columns.items(), file
+
+
 # One buyer and one time
 
 

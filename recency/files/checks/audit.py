@@ -6,13 +6,16 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 from recency.files.amounts import Amounts
-from recency.files.checks import Check
+from recency.files.checks.deductions import find_discounts, find_returns, offer_discount
+from recency.files.checks.quantities import find_quantity
+from recency.files.checks.sample import Sample, is_amount
+from recency.files.checks.sums import MONEY_LOOKS, Cells, Numbers, Sales, Skipped
+from recency.files.checks.totals import check_totals
 from recency.files.kinds import LeftOut
 from recency.files.orders import OrderLine, counted
 from recency.files.shapes import MONEY, Shape
 from recency.files.source import BrokenRow, Part
 from recency.files.tabular import Table
-from recency.files.unread import Cells, Sales, Skipped
 
 _NOTES = {
     LeftOut.CANCELLED: "Left out {} of cancelled, failed or refunded orders",
@@ -82,13 +85,19 @@ class Audit:
     def finish(self, shape: Shape, zone: tzinfo) -> None:
         """Fills ``unread``, ``warnings`` and ``notes``."""
         self._sales.finish()
-        check = Check(self._sales, shape, zone)
-        self.warnings += check.warnings
+        if self._sales.sample:
+            sample = Sample(self._sales, shape)
+            discounts = find_discounts(sample)
+            find_quantity(sample, zone)
+            check_totals(sample)
+            offer_discount(sample, discounts)
+            find_returns(sample)
+            self.warnings += sample.advice()
         for column in self._sales.columns.values():
             self.unread.append(UnreadColumn(column.heading, column.sum_text(), column.looks_like))
         for reason, count in self.left_out.items():
             skipped = self._skipped[reason]
-            money = skipped.money(check.may_be_money) if self.has_orders else ""
+            money = skipped.money(self._may_be_money) if self.has_orders else ""
             if reason in _WARNINGS and money:
                 self.warnings.append(f"{_WARNINGS[reason]}: {money}{skipped.lines()}.")
             elif reason in _NOTES:
@@ -104,3 +113,9 @@ class Audit:
             self.notes.append(
                 f"No product is named on {counted(count, 'line')}. Any money there still counts."
             )
+
+    def _may_be_money(self, column: Numbers) -> bool:
+        """For a column of the lines that were left out, by what it holds on the sales."""
+        if (own := self._sales.columns.get(column.choice)) and own.total:
+            return own.looks_like in (*MONEY_LOOKS, "return")
+        return is_amount(column)

@@ -9,21 +9,27 @@ from math import fsum
 from operator import itemgetter
 
 from recency.files.amounts import Amount, Amounts, decimal_mark, split_amount
+from recency.files.columns import simplify
 from recency.files.currencies import currencies_of
+from recency.files.kinds import is_refund
 from recency.files.orders import OrderLine, as_paid, sums_text
-from recency.files.shapes import PLACEHOLDERS
+from recency.files.shapes import PLACEHOLDERS, like_money
 from recency.files.tabular import Table
 
 Cells = tuple[Sequence[str], Sequence[str]]
 """A row's header, which may be its own in JSON, and its cells."""
 
-MONEY_LOOKS = ("price", "total", "total that disagrees with ours")
+DISAGREEING = "total that disagrees with ours"
+MONEY_LOOKS = ("price", "total", DISAGREEING)
+NET = re.compile("after|net|final|excl|incl|with|discounted|price")
+"""Beside such a word, "tax" or "discount" in a heading says what an amount is with or without."""
 
 _AT_ONCE = 1000
 _NAMED_LINES = 5
 _PLAIN = re.compile(r"(?:(?:-?(?:0|[1-9]\d{0,7})(?:\.\d{1,20})?)?\n)*+", re.ASCII)
 _CODE = re.compile(r"[+0]\d+|\d{9,}|\+.* .*")
 """A postcode, a barcode or a telephone's number is no amount."""
+_NOT_PAID = re.compile("profit|margin|wholesale|einkauf|tax|vat|ship|freight|fee|weight")
 _UNIT = re.compile(r"[\d.,]+ [^\W\d]{1,5}\.?")
 
 
@@ -43,6 +49,21 @@ class Numbers:
     signs: set[str] = field(default_factory=set)
     """What stands beside its numbers: ``%`` or a currency."""
     looks_like: str = ""
+
+    @property
+    def name(self) -> str:
+        return simplify(self.heading)
+
+    @property
+    def is_headed_money(self) -> bool:
+        return bool(like_money([self.name]))
+
+    @property
+    def is_other_money(self) -> bool:
+        """Whether it is a rate, or its heading says that it is not what the goods were sold for."""
+        if "%" in self.signs or re.search("cost|cogs", self.name) or is_refund(self.heading):
+            return True
+        return bool(_NOT_PAID.search(self.name) and not NET.search(self.name))
 
     def sum_text(self) -> str:
         total = round(self.total, 4) + 0  # Adding 0 turns -0 into 0.
