@@ -17,7 +17,7 @@ from recency.models import Job, Recommender, Run
 from recency.models.progress import SUPPLIED
 from recency.storage.commits import progress_of
 
-JOB_BUTTONS: dict[str, Any] = {
+JOB_BUTTONS = {
     kind: kind.label
     for kind in (Job.Kind.RUN, Job.Kind.REFIT, Job.Kind.REBUILD, Job.Kind.TUNE, Job.Kind.PACE)
 } | {Job.Kind.REBUILD: gettext_lazy("Rebuild the lists")}

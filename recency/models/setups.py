@@ -101,4 +101,4 @@ def _storable(moment: datetime) -> datetime:
     zone = timezone.get_default_timezone()
     if timezone.is_naive(moment):
         moment = timezone.make_aware(moment, zone)
-    return moment if settings.USE_TZ else timezone.make_naive(moment, zone)
+    return moment.astimezone(UTC) if settings.USE_TZ else timezone.make_naive(moment, zone)

@@ -19,7 +19,7 @@ from recency.models.setups import placements_of
 from recency.reports.lists import Unplaced
 from recency.reports.totals import daily_totals
 from recency.serving.kinds import KINDS, NEUTRAL_TITLE
-from recency.serving.listings import LENGTH as LISTING_LENGTH
+from recency.serving.listing_orders import LENGTH as LISTING_LENGTH
 from recency.serving.pages import Page
 from recency.serving.rules import DatedRule, Pin, RulesInForce, Selection, own_keys_in
 from recency.serving.shelves import Shelf, ShelfRequest

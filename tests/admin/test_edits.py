@@ -1,10 +1,14 @@
 """No button, double click or old page loses an edit or makes one twice."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from html.parser import HTMLParser
+from threading import Barrier
 
 import pytest
 from django.contrib.admin.models import LogEntry
+from django.db import connection
+from django.test import Client
 from django.utils import translation
 
 import recency
@@ -149,6 +153,23 @@ def test_a_double_click_makes_one_rule_and_removes_it_without_an_error(products,
     assert sorted(Rule.objects.values_list("item", flat=True)) == ["2", "3"]
     removal = {"action": "remove", "rule": Rule.objects.get(item="2").pk}
     assert [admin_client.post(LIST, removal).status_code for _ in range(2)] == [302, 302]
+
+
+@pytest.mark.django_db(transaction=True)
+def test_two_clicks_that_arrive_together_make_one_rule(products, admin_client):
+    together = Barrier(2)
+
+    def click(client):
+        client.cookies = admin_client.cookies
+        together.wait()
+        try:
+            return client.post(LIST, {"action": "block", "item": "3"}).status_code
+        finally:
+            connection.close()
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(click, [Client(), Client()])) == [302, 302]
+    assert Rule.objects.count() == 1
 
 
 def test_pinning_again_wins_the_slot_back(products, admin_client):

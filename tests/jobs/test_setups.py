@@ -1,9 +1,10 @@
+import io
 import json
 from datetime import UTC, datetime
 from decimal import Decimal
 
 import pytest
-from django.core.management import CommandError
+from django.core.management import CommandError, call_command
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
@@ -137,6 +138,7 @@ BLOCK = {"action": "block", "products": ["3"]}
     ("part", "cause"),
     [
         ({"format": 2}, "has format 2"),
+        ({"format": "1"}, "format must be a whole number"),
         ({"rule": []}, "no part named 'rule'"),
         ({"tuning": {"memory": 1}}, "memory: Must be from 5"),
         ({"tuning": {"memory": float("nan")}}, "memory: Must be from 5"),
@@ -171,6 +173,15 @@ def test_a_fault_anywhere_is_named_and_nothing_is_applied(staging, load, part, c
 def test_another_kind_of_file_is_refused(db, load, text, cause):
     with pytest.raises(CommandError, match=cause):
         load(text)
+
+
+def test_a_name_that_the_terminal_cannot_show_is_no_error(db, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.stdout", out := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    file = tmp_path / "setup.json"
+    file.write_text(json.dumps({"placements": {"new": {"title": "Größer", "count": 4.0}}}))
+    call_command("recency_configure", "--from", file)
+    out.seek(0)
+    assert r'to "Gr\xf6\xdfer", count from 6 to 4' in out.read()
 
 
 def test_a_price_may_be_a_number_and_a_date_covers_its_day(products, recommender, load):

@@ -39,7 +39,7 @@ class Setup:
 def read_setup(content: bytes) -> Setup:
     parts = _expected(_parsed(content), dict, "The file")
     _check_names(parts, _PARTS, "The file")
-    if parts.get("format", FORMAT) != FORMAT:
+    if _expected(parts.get("format", FORMAT), int, "format") != FORMAT:
         raise RecencyError(f"The file has format {parts['format']}. This release reads {FORMAT}.")
     placements = {}
     for name, entry in _expected(parts.get("placements", {}), dict, "placements").items():
@@ -96,7 +96,7 @@ def _entry(entry: object, model: type[models.Model], names: list[str], where: st
             titles = _texts(value, f"{where}: {name}")
             values[name] = {language.lower(): title for language, title in titles.items()}
         elif value is not None or not field.null:
-            _expected(value, _type_of(field, value), f"{where}: {name}")
+            values[name] = _expected(value, _type_of(field, value), f"{where}: {name}")
     return values
 
 
@@ -118,6 +118,8 @@ def _texts(values: object, where: str) -> dict[str, str]:
 
 
 def _expected(value: Any, kind: type, where: str) -> Any:
+    if kind is int and isinstance(value, float) and value.is_integer():
+        return int(value)
     if type(value) is not kind and (kind, type(value)) != (float, int):
         raise RecencyError(f"{where} must be {_IN_WORDS[kind]}, not {json.dumps(value)[:40]}.")
     if isinstance(value, str) and (

@@ -1,3 +1,4 @@
+import io
 import json
 import sys
 from argparse import ArgumentParser
@@ -70,6 +71,8 @@ class Command(RecencyCommand):
             loader.load(options["recommender"], dry_run=options["dry_run"])
         except RecencyError as error:
             raise CommandError(f"{error} Nothing was changed.") from None
+        if isinstance(sys.stdout, io.TextIOWrapper):  # No product's name may fail a finished load.
+            sys.stdout.reconfigure(errors="backslashreplace")
         for change in loader.changes:
             self.stdout.write(change)
         self.note(*loader.warnings)
