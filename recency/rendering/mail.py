@@ -73,6 +73,8 @@ def mail_shelf(
         mails[key] = Page(RecipientRequest(origin, site, customer))
     mail = mails[key]
     wanted = shelf_request(products, placement, count, recommender, within, exclude)
+    if not mail.placement(wanted).enabled:
+        return mark_safe("")
     # With no exploration, both forms of a mail hold the same products.
     if not (shelf := mail.shelf(wanted, shopper, for_shoppers=False)):
         return mark_safe("")

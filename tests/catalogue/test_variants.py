@@ -1,6 +1,8 @@
 """What a shop's variants mean for its cards: their price, and that they are no cards themselves."""
 
 import pytest
+from django.template import engines
+from django.urls import reverse
 from django.utils import translation
 
 import recency
@@ -100,6 +102,18 @@ def test_every_card_says_from_in_the_shoppers_language(tea, tag):
         tea.teavariant_set.create(price=price, currency="EUR")
     with translation.override("de"):
         assert "ab 25,00\N{NO-BREAK SPACE}€" in render(tag)
+
+
+def test_so_do_the_json_and_jinja(garments, client, settings):
+    garments[4].variants.update(price=7)
+    shelf = client.get(reverse("recency:recommendations"), {"placement": "new"}).json()
+    found = [(item["price"], item["price_varies"]) for item in shelf["items"]]
+    assert found[:2] == [("7.00", False), ("30.00", True)]
+    pytest.importorskip("jinja2")
+    options = {"extensions": ["recency.jinja.RecencyExtension"]}
+    settings.TEMPLATES = [{"BACKEND": "django.template.backends.jinja2.Jinja2", "OPTIONS": options}]
+    template = engines["jinja2"].from_string('{{ recommendations(placement="new") }}')
+    assert "from 30.00" in template.render()
 
 
 @pytest.mark.parametrize(

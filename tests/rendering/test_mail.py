@@ -164,6 +164,11 @@ def test_customers_in_one_template_do_not_change_each_others_shelves(ann):
     assert list(map(products_in, mails.split("|"))) == [[3, 4], [3], [], []]
 
 
+def test_a_placement_that_is_switched_off_is_in_no_mail(ann, recommender):
+    Placement.objects.create(recommender=recommender, name="mail", kind="new", enabled=False)
+    assert not render(f'{{% email_recommendations customer {SITE} placement="mail" %}}')
+
+
 def test_a_cached_fragment_holds_nobodys_history(ann):
     assert not render(
         f"{{% load cache %}}{{% cache 60 mail %}}{SEEN}{{% endcache %}}", customer=ann
