@@ -2,7 +2,7 @@
 
 from copy import copy
 from typing import Any, NamedTuple
-from urllib.parse import urldefrag
+from urllib.parse import urldefrag, urljoin
 
 from django import forms
 from django.apps import apps
@@ -17,6 +17,7 @@ from recency.core.errors import RecencyError
 from recency.core.ranking.visits import HISTORY_LENGTH
 from recency.core.values import MAX_KEY_LENGTH
 from recency.models import Placement, Recommender
+from recency.reports.inspection import may_inspect
 from recency.reports.lists import Unplaced
 from recency.reports.names import described
 from recency.reports.reasons import source_in_words
@@ -75,15 +76,14 @@ class Preview:
 
     def link(self, key: str = "") -> dict[str, Any]:
         """Returns the context of a link to a product's page, or without a key to a busy one."""
-        user, url = self.request.user, ""
-        may_inspect = any(user.has_perm(f"recency.{one}_anchorlist") for one in ("view", "change"))
+        url, inspects = "", may_inspect(self.request)
         with errors_logged("find a product's page"):
             url = self._url_of(key or self.busy_product()) if catalogue.is_configured() else ""
-        if self.host and url.startswith("/") and not url.startswith("//"):
-            url = url if self.host == self.request.get_host() else f"//{self.host}{url}"
-        if url and may_inspect:
+        if url and self.host not in ("", self.request.get_host()):
+            url = urljoin(f"//{self.host}", url)
+        if url and inspects:
             url = urldefrag(url).url + _INSPECT
-        return {"page_url": url, "may_inspect": may_inspect}
+        return {"page_url": url, "may_inspect": inspects}
 
     def busy_product(self) -> str:
         """Returns the key of the most popular product, or of any that the shop shows."""

@@ -118,3 +118,5 @@ def test_another_sites_shelf_is_not_filled_with_this_sites_products(
 
     assert shelf() == shelf("&site=unknown.example") == "bb"
     assert shelf("&site=b.example") == shelf() == "bbbbbb"
+    page = admin_client.get(f"{LIST}&recommender=b").text
+    assert 'href="//b.example/products/1/#recency-inspect"' in page
