@@ -99,7 +99,7 @@ class Unpacker:
         if heading(name) == "lineitems" and "id" in own:
             own.setdefault("order_id", own["id"])
         taken = {heading(field) for field, text in own.items() if text} - {"quantity", "price"}
-        key = name if heading(name) in self.chosen else Renamed.of("item", name)
+        key = Renamed.of(name if heading(name) in self.chosen else "item", name)
         for number, element in enumerate(elements):
             product = _product(element, key)
             for row in self._unpacked({_RENAMED.get(heading(f), f): v for f, v in product.items()}):
@@ -117,7 +117,8 @@ class Unpacker:
     ) -> None:
         for field, value in record.items():
             name = heading(field)
-            if isinstance(value, str) and not prefix and name in self.lists:
+            is_one_key = type(field) is Renamed
+            if isinstance(value, str) and not (prefix or is_one_key) and name in self.lists:
                 value = _split(name, value) or value
             if isinstance(value, dict):
                 self._flatten(

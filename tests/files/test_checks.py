@@ -362,8 +362,9 @@ def test_another_file_has_the_same_order_if_two_things_agree(read, later, orders
 # Several products in a row
 
 
-def test_products_in_one_cell(read):
-    result = read("products-in-one-cell.csv")
+@pytest.mark.parametrize("columns", [{}, {"item": "Product(s)"}])
+def test_products_in_one_cell(read, columns):
+    result = read("products-in-one-cell.csv", columns=columns)
     assert result.lines == [("Mug", 1, 10), ("Jug", 2, 20), ("Mug", 1, 8)]
     assert result.found.columns["item"] == "Product(s)"
     assert result.found.unread == [("Items sold", "4", "")]
@@ -441,6 +442,7 @@ def test_a_refund_with_dashes(read):
     result = read("ebay-refund-dashes.csv")
     assert "1 order, with a revenue of 20.00 USD." in result.said
     assert "a return or a refund, with -14.00 in 'Gross transaction amount' (line 2)" in result.said
+    assert "disagrees with our 30.00 before returns. It may be" in result.said
     assert "the whole order is taken back" in result.found.warnings[-1]
     assert "--column" not in result.said
 

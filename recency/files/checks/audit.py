@@ -86,7 +86,7 @@ class Audit:
         """Fills ``unread``, ``warnings`` and ``notes``."""
         self._sales.finish()
         if self._sales.sample:
-            sample = Sample(self._sales, shape)
+            sample = Sample(self._sales, shape, LeftOut.RETURN in self.left_out)
             discounts = find_discounts(sample)
             find_quantity(sample, zone)
             check_totals(sample)

@@ -36,10 +36,11 @@ _FIT = 0.35
 class Sample:
     """Each check sees the lines as they would be if the remedies so far were taken."""
 
-    def __init__(self, sales: Sales, shape: Shape) -> None:
+    def __init__(self, sales: Sales, shape: Shape, has_returns: bool) -> None:
         self.table, self.lines, self.is_known_export = sales.table, sales.sample, shape is not OTHER
         self.total = from_units(sales.total)
         """What all the file's sales were read to have cost."""
+        self.total_text = f"{self.total:,.2f}{' before returns' if has_returns else ''}"
         self.pieces: Values = [line.quantity or 1 for line in self.lines]
         self.paid: Values = [float(from_units(line.amount or 0)) for line in self.lines]
         self.orders = _groups(line.group() for line in self.lines)

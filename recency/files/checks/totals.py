@@ -211,7 +211,7 @@ def _mark(reading: Reading) -> None:
 
 
 def _warn(sample: Sample, reading: Reading) -> None:
-    words = f"looks like a total that disagrees with our {sample.total:,.2f}"
+    words = f"looks like a total that disagrees with our {sample.total_text}"
     if reading.name == "price":
         words = "looks like a price that differs from ours"
     elif sum(reading.amounts) > 1.001 * sum(sample.paid) and not _lacks_quantity(sample, reading):
