@@ -135,6 +135,16 @@ def test_a_near_twin_outlasts_one_visit(products, job):
     assert shown(1)[:2] == [5, 8]
 
 
+def test_of_two_twins_the_one_that_shoppers_open_comes_first(products):
+    name(_1="Red hot water bottle", _5="Blue hot water bottle", _7="Big old hot water bottle")
+    name(_2="Big mug", _4="Blue mug")
+    recency.nightly()
+    first, second = shown(1)[:2]
+    visits(30, second)
+    recency.run()
+    assert ({first, second}, shown(1)[:2]) == ({5, 7}, [second, first])
+
+
 def test_among_names_that_are_all_alike_one_visit_counts(products):
     visits(1, 1, 8)
     recency.run()

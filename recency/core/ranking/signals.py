@@ -162,7 +162,7 @@ def _entries(visit: Visit, lists: list[OwnLists], popular: Popular) -> tuple[Int
             parts.append((own.baseline[0], own.baseline[1], BASELINE, weight))
             parts.append((own.second_step[0], own.second_step[1], SECOND_STEP, weight))
             weight *= _LASTING_WORDS + NAME_MOVES / (own.evidence + HALF_TRUSTED)
-            parts.append((own.words[0], own.words[1], WORDS, weight))
+            parts.append((own.words[0], _alike_and_popular(own.words, popular), WORDS, weight))
         else:
             weight = trust * _OLDER_FADING ** (back - WHOLE_LENDERS)
             parts.append((items[:_OLDER_HEAD], p[:_OLDER_HEAD], OLDER_LISTS, weight))
@@ -181,6 +181,15 @@ def _entries(visit: Visit, lists: list[OwnLists], popular: Popular) -> tuple[Int
         entries[start:end], columns[start:end], amounts[start:end] = items, column, p * weight
         start = end
     return entries, columns, amounts
+
+
+def _alike_and_popular(words: Part, popular: Popular) -> Floats:
+    """The shares of the neighbours by words, which also go by the root of their slow trend."""
+    items, p = words
+    if not len(items):
+        return p
+    shares: Floats = p * np.sqrt(1 + popular.slow[np.minimum(items, len(popular.slow) - 1)])
+    return shares * float(p.sum() / shares.sum())
 
 
 def _each(items: Ints, column: int, amount: float) -> tuple[Ints, Floats, int, float]:
