@@ -49,6 +49,7 @@ MIDDLEWARE = [
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "storefront_demo.shop.cart.size_cookie",
 ]
 
 TEMPLATES = [
@@ -77,6 +78,7 @@ WHITENOISE_USE_FINDERS = not STATIC_ROOT
 LOGIN_URL = "shop:login"
 LOGIN_REDIRECT_URL = "shop:account"
 LOGOUT_REDIRECT_URL = "shop:home"
+DEFAULT_FROM_EMAIL = "Larkfield Home <orders@larkfield.example>"
 EMAIL_BACKEND = f"django.core.mail.backends.{'filebased' if DEMO else 'console'}.EmailBackend"
 EMAIL_FILE_PATH = DEMO_DIR / "mail"
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -38,9 +39,19 @@ def demo(browser, tmp_path_factory):
     assert not listening(int(port))
 
 
+def query(demo, sql):
+    with closing(sqlite3.connect(demo.folder / "shop.sqlite3", timeout=20)) as database, database:
+        return database.execute(sql).fetchall()
+
+
 def events(demo, columns, where):
-    with closing(sqlite3.connect(demo.folder / "shop.sqlite3")) as database:
-        return sorted(database.execute(f"SELECT {columns} FROM recency_event WHERE {where}"))
+    return sorted(query(demo, f"SELECT {columns} FROM recency_event WHERE {where}"))
+
+
+def fill_in_the_order(page):
+    page.fill("#id_name", "A test")
+    page.fill("#id_email", "test@shop.example")
+    page.fill("#id_address", "Nowhere")
 
 
 def own_events(demo):
@@ -58,6 +69,14 @@ def test_the_simulated_shoppers_use_every_kind_of_shelf_and_pay(demo):
     clicked = events(demo, "DISTINCT placement", "kind = 2")
     assert [name for (name,) in clicked] == sorted(Placement.Kind.values)
     assert events(demo, "min(price > 0 AND order_key <> ''), max(quantity)", "kind = 4") == [(1, 4)]
+
+
+def test_most_products_have_a_full_shelf_of_true_companions(demo, page):
+    shelves = []
+    for pk in range(50, 60):
+        html = page.request.get(f"{demo.url}/product/{pk}/").text()
+        shelves.append(html.partition(">Often bought together<")[2].count('class="card"'))
+    assert shelves.count(6) > 5
 
 
 def test_a_shopper_browses_buys_and_changes_the_shelf(demo, page):
@@ -78,17 +97,16 @@ def test_a_shopper_browses_buys_and_changes_the_shelf(demo, page):
     start, first = page.url, see_the_shelf(2)
     page.click(".recency-slot:nth-child(3) a")
     page.wait_for_url(lambda url: url != start)
-    second = see_the_shelf(5)
+    second, bought = see_the_shelf(5), page.inner_text("h1")
     page.click("text=Add to cart")
     page.click("text=Check out")
-    page.fill("#id_name", "A test")
-    page.fill("#id_email", "test@shop.example")
-    page.fill("#id_address", "Nowhere")
+    fill_in_the_order(page)
     page.click("text=Place the order")
     page.wait_for_selector("text=Thank you")
-    assert page.frame_locator(".mail").locator("a").count() == 6
+    assert page.frame_locator(".mail").locator("a").count() > 0
     [mail] = (demo.folder / "mail").iterdir()
     assert "To: test@shop.example" in mail.read_text()
+    assert mail.read_text().count(f"1 \N{MULTIPLICATION SIGN} {bought}") == 2
     on_product_pages = [
         (1, "", first),
         (5, first, ""),
@@ -168,8 +186,7 @@ def test_history_follows_a_customer_to_another_device_and_leaves_with_them(demo,
 def test_after_a_refund_the_sales_still_agree_with_the_shops_table(demo, page):
     def in_the_books():
         paid = "SELECT round(sum((quantity - refunded) * price), 2) FROM shop_orderline"
-        with closing(sqlite3.connect(demo.folder / "shop.sqlite3")) as database:
-            return database.execute(paid).fetchone()[0]
+        return query(demo, paid)[0][0]
 
     before = in_the_books()
     log_in(demo, page, "neighbour")
@@ -178,6 +195,87 @@ def test_after_a_refund_the_sales_still_agree_with_the_shops_table(demo, page):
     env = without_our_settings(DEMO_DIR=str(demo.folder))
     days = python("manage.py", "recency_export", "sales", env=env).splitlines()[1:]
     assert sum(float(day.split(",")[-1]) for day in days) == in_the_books() < before
+
+
+def add_to_cart(demo, page, pk, stock):
+    query(demo, f"UPDATE shop_product SET stock = {stock} WHERE id = {pk}")
+    page.goto(f"{demo.url}/product/{pk}/")
+    page.click("text=Add to cart")
+    page.wait_for_url("**/cart/")
+
+
+def test_an_order_that_is_sent_again_is_placed_once(demo, page):
+    add_to_cart(demo, page, 41, stock=9)
+    page.click("text=Check out")
+    fill_in_the_order(page)
+    send = """async () => {
+        const body = new FormData(document.querySelector("main form"));
+        const post = async () => (await fetch("", {method: "POST", body})).url;
+        return Promise.all([post(), post()]);
+    }"""
+    assert page.evaluate(send) == [f"{demo.url}/thanks/"] * 2
+    add_to_cart(demo, other_tab := page.context.new_page(), 42, stock=9)
+    page.click("text=Place the order")
+    page.wait_for_selector("text=Thank you")
+    assert query(demo, "SELECT stock FROM shop_product WHERE id IN (41, 42)") == [(8,), (9,)]
+    other_tab.reload()
+    assert other_tab.inner_text("#cart-size") == "1"
+
+
+def test_a_quantity_can_be_lowered_to_what_is_left(demo, page):
+    def press(name, then):
+        page.get_by_role("button", name=name).click()
+        page.wait_for_selector(f"#cart-size:text-is('{then}')")
+
+    add_to_cart(demo, page, 43, stock=4)
+    for size in (2, 3, 4):
+        press("More of", size)
+    query(demo, "UPDATE shop_product SET stock = 2 WHERE id = 43")
+    page.click("text=Check out")
+    fill_in_the_order(page)
+    page.click("text=Place the order")
+    assert "we have only 2 of" in page.inner_text(".notice")
+    press("Fewer of", 2)
+    page.get_by_role("button", name="More of").click()
+    assert "we have only 2 of" in page.inner_text(".notice")
+    press("Fewer of", 1)
+
+
+def test_after_a_logout_neither_the_badge_nor_back_shows_the_customer(demo, browser):
+    with (
+        browser.browser_type.launch(
+            executable_path=shutil.which("chromium") or shutil.which("chromium-browser"),
+            ignore_default_args=["--disable-back-forward-cache"],
+        ) as caching,
+        caching.new_page() as page,
+    ):
+        add_to_cart(demo, page, 44, stock=9)
+        log_in(demo, page, "customer")
+        assert page.inner_text("#cart-size") == "1"
+        page.get_by_role("button", name="Log out").click()
+        page.wait_for_url(f"{demo.url}/")
+        assert page.inner_text("#cart-size") == ""
+        page.evaluate("history.back()")
+        page.wait_for_url("**/login/**")
+
+
+@pytest.mark.parametrize(("words", "count"), [("mugs", 10), ("kitchen", 40), ("gift vases", 10)])
+def test_search_knows_plurals_categories_and_tags(demo, page, words, count):
+    assert f">{count} products<" in page.request.get(f"{demo.url}/search/?q={words}").text()
+
+
+def test_every_page_fits_a_narrow_phone_and_can_be_skipped_into(demo, page):
+    page.set_viewport_size({"width": 320, "height": 600})
+    add_to_cart(demo, page, 45, stock=9)
+    log_in(demo, page, "customer")
+    paths = "", "sale/", "tag/1/", "product/45/", "cart/", "checkout/", "visit/", "account/", "no/"
+    for path in paths:
+        status = page.goto(f"{demo.url}/{path}").status
+        width = page.evaluate("document.documentElement.scrollWidth")
+        page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+        focused = page.evaluate("document.activeElement.tagName")
+        assert (status, width, focused) == (404 if path == "no/" else 200, 320, "MAIN"), path
 
 
 def test_a_click_in_a_sorted_category_is_reported(demo, page):

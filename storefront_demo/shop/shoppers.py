@@ -2,6 +2,7 @@
 
 ``recency.SimulatedShop`` decides which products a shopper looks at and buys, and plays the related
 shelf. Where another shelf shows the product that they go to next, they get there by that shelf.
+At the cart they add pieces that match.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,8 +24,8 @@ _SCROLLS = 0.5
 
 _SCROLLS_PAST_RELATED = 0.15
 _BUYS_AGAIN = 0.25
-_ADDS_AT_THE_CART = 0.15
-"""The chance that a shopper at the cart has one more product in mind."""
+_ADDS_IN_CATEGORY, _ADDS_ELSEWHERE = 0.35, 0.05
+"""The chance that a shopper at the cart also wants a given piece of the same collection."""
 
 Done = dict[str, Any]
 """The fields of an event."""
@@ -36,6 +37,17 @@ class World:
         self.products = Product.objects.in_bulk(field_name="sku")
         categories = {sku: str(product.category_id) for sku, product in self.products.items()}
         self.shop = recency.SimulatedShop(categories)
+
+    def matching_pieces(self, sku: str) -> list[str]:
+        """Draws what else a buyer of this product wants from its collection."""
+        bought, pieces = self.products[sku], []
+        collection = bought.name.split()[0]
+        for other in self.products.values():
+            if other != bought and other.name.startswith(f"{collection} "):
+                is_near = other.category_id == bought.category_id
+                if self.random.random() < (_ADDS_IN_CATEGORY if is_near else _ADDS_ELSEWHERE):
+                    pieces.append(other.sku)
+        return pieces
 
     def lists(self) -> dict[str, list[str]]:
         """The head of each product's list, less what is sold out."""
@@ -125,14 +137,14 @@ class Shopper:
 
     def _check_out(self, shelves: Shelves | None, cart: list[str]) -> Iterator[Done]:
         random, last = self.world.random, cart[-1]
+        pieces = self.world.matching_pieces(last)
         if shelves:
-            extra, wishes = "", self.world.shop.wishes(last)
-            if random.random() < _ADDS_AT_THE_CART:
-                [extra] = random.choices(list(wishes), list(wishes.values()))
+            wanted = random.choice(pieces) if pieces else ""
             page = {"bought-together": shelves.bought_together(last), "buy-again": self.bought}
-            yield from (looked := list(self._look(page, extra, last, cart)))
+            yield from (looked := list(self._look(page, wanted, last, cart)))
             if looked and looked[-1]["kind"] == CLICK:
-                yield from _into(cart, extra)
+                yield from _into(cart, wanted)
+        cart += pieces
         order = str(next(self.world.orders))
         for sku in dict.fromkeys(cart):
             price = self.world.products[sku].price

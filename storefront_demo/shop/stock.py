@@ -4,7 +4,7 @@ from decimal import Decimal, InvalidOperation
 from random import Random
 
 import recency
-from storefront_demo.shop.models import Category, Product
+from storefront_demo.shop.models import Category, Product, Tag
 from storefront_demo.shop.pictures import COLOURS, PATTERNS
 
 # kind: (category, price, what it is)
@@ -42,6 +42,14 @@ _COLLECTIONS = [
     "Tarn",
     "Weald",
 ]
+# tag: the kinds and the collections that have it
+_TAGS = {
+    "Dishwasher safe": ["Mug", "Bowl", "Plate", "Jug"],
+    "Gift": ["Mug", "Teapot", "Candle", "Throw", "Vase"],
+    "Handmade": ["Alder", "Heath", "Tarn"],
+    "Recycled": ["Storage Jar", "Planter", "Watering Can", "Soap Bottle"],
+}
+_ON_SALE = 0.12
 _OTHER = "Everything"
 
 
@@ -64,6 +72,18 @@ def invent_products() -> None:
             )
     random.shuffle(products)
     Product.objects.bulk_create(products)
+
+
+def add_tags_and_sales() -> None:
+    """Gives the invented products their tags, and some of them a higher price before a sale."""
+    random = Random(2)
+    for product in Product.objects.filter(description__contains=" collection, in "):
+        for name, words in _TAGS.items():
+            if any(word in product.name for word in words):
+                product.tags.add(Tag.objects.get_or_create(name=name)[0])
+        if random.random() < _ON_SALE:
+            product.was_price = round(float(product.price) * random.uniform(1.2, 1.5))
+            product.save(update_fields=["was_price"])
 
 
 def load_products(file: str) -> None:

@@ -1,11 +1,14 @@
 """A customer's login, their orders, and refunds."""
 
+from typing import Any
+
 from django.contrib import messages
 from django.contrib.auth.decorators import login_required
 from django.contrib.auth.views import LoginView
 from django.db import transaction
-from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
+from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 import recency
@@ -14,10 +17,17 @@ from storefront_demo.shop.models import Order, OrderLine
 from storefront_demo.shop.views.base import frame, page
 
 
-def log_in(request: HttpRequest) -> HttpResponseBase:
-    return LoginView.as_view(template_name="shop/login.html", extra_context=frame(request))(request)
+class LogIn(LoginView):
+    template_name = "shop/login.html"
+
+    def get_form_kwargs(self) -> dict[str, Any]:
+        return super().get_form_kwargs() | {"label_suffix": ""}
+
+    def get_context_data(self, **values: Any) -> dict[str, Any]:
+        return super().get_context_data(**values) | frame(self.request)
 
 
+@never_cache  # Or Back would show it after a logout.
 @login_required
 def orders(request: HttpRequest) -> HttpResponse:
     own = Order.objects.filter(user=request.user.pk).order_by("-placed_at")

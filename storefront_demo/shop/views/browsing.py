@@ -1,16 +1,20 @@
+import re
+
 from django.core.paginator import Paginator
-from django.db.models import Q, QuerySet
+from django.db.models import F, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
-from django.views.decorators.cache import cache_control, cache_page
+from django.views.decorators.cache import cache_control, cache_page, never_cache
 
 import recency
-from storefront_demo.shop.models import Category, Product
+from storefront_demo.shop.models import Category, Product, Tag
 from storefront_demo.shop.pictures import draw
 from storefront_demo.shop.views import panel
 from storefront_demo.shop.views.base import page
 
 CACHE_SECONDS = 60
+
+_PLURAL = re.compile(r"(?<=\w{3})(ies|es|s)$", re.IGNORECASE)
 
 
 @cache_page(CACHE_SECONDS)
@@ -29,13 +33,35 @@ def category(request: HttpRequest, pk: int) -> HttpResponse:
     return _listing(request, chosen.name, chosen.products.all(), category=chosen)
 
 
+def tag(request: HttpRequest, pk: int) -> HttpResponse:
+    chosen = get_object_or_404(Tag, pk=pk)
+    return _listing(request, chosen.name, chosen.products.all())
+
+
+def sale(request: HttpRequest) -> HttpResponse:
+    return _listing(request, "Sale", Product.objects.filter(was_price__gt=F("price")))
+
+
 def search(request: HttpRequest) -> HttpResponse:
     text = request.GET.get("q", "").replace("\0", "").strip()[:100]
-    words = (Q(name__icontains=word) | Q(sku__iexact=word) for word in text.split())
     title = f"Results for “{text}”" if text else "All products"
-    return _listing(request, title, Product.objects.filter(*words))
+    found = Product.objects.filter(*map(_has_word, text.replace(",", " ").split()))
+    return _listing(request, title, found, searched=text)
 
 
+def _has_word(word: str) -> Q:
+    """In its name, description, category or tags, and whether or not the word is a plural."""
+    stem = _PLURAL.sub("", word)
+    return (
+        Q(sku__iexact=word)
+        | Q(name__icontains=stem)
+        | Q(description__icontains=stem)
+        | Q(category__name__icontains=stem)
+        | Q(pk__in=Product.objects.filter(tags__name__icontains=stem))
+    )
+
+
+@never_cache  # Its order tells what the shopper has looked at.
 def _listing(
     request: HttpRequest, title: str, products: QuerySet[Product], **context: object
 ) -> HttpResponse:
@@ -52,6 +78,12 @@ def _listing(
 def product(request: HttpRequest, pk: int) -> HttpResponse:
     chosen = get_object_or_404(Product.objects.select_related("category"), pk=pk)
     return page(request, "product", product=chosen, panel=panel.context(request, chosen))
+
+
+def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
+    response = page(request, "not_found")
+    response.status_code = 404
+    return response
 
 
 @cache_control(public=True, max_age=3600)

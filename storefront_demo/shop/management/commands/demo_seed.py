@@ -7,8 +7,8 @@ from django.db import transaction
 import recency
 from recency.models import Recommender
 from storefront_demo.shop.history import add_customers, simulate_history
-from storefront_demo.shop.models import Product
-from storefront_demo.shop.stock import invent_products, load_products
+from storefront_demo.shop.models import Product, Tag
+from storefront_demo.shop.stock import add_tags_and_sales, invent_products, load_products
 
 
 class Command(BaseCommand):
@@ -22,6 +22,8 @@ class Command(BaseCommand):
         if bool(catalogue) != bool(events):
             raise CommandError("Give a catalogue and its events together.")
         if Product.objects.exists():
+            if not Tag.objects.exists():  # An earlier release stocked it.
+                add_tags_and_sales()
             return
         self.stdout.write("Stocking the shop and learning its history. This happens once.")
         try:
@@ -34,6 +36,7 @@ class Command(BaseCommand):
                     call_command("recency_import", events, stdout=self.stdout)
                 else:
                     invent_products()
+                    add_tags_and_sales()
                     simulate_history()
                 add_customers()
                 recency.bootstrap()

@@ -1,4 +1,5 @@
-// The home page is cached for everybody, so its cart shows the number that the last page had.
-const badge = document.getElementById("cart-size");
-if (badge.textContent) sessionStorage.cartSize = badge.textContent;
-else badge.textContent = sessionStorage.cartSize ?? "";
+// A page may come from the shop's cache or from the browser's, so its badge goes by a cookie.
+addEventListener("pageshow", () => {
+  const size = Number(document.cookie.match(/(?:^|; )cart_size=(\d+)/)?.[1]);
+  document.getElementById("cart-size").textContent = size || "";
+});
