@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from django.http import HttpRequest
-from django.utils.formats import number_format
+from django.utils.translation import gettext as _
 
 from recency import catalogue
 from recency.catalogue.descriptions import describable
 from recency.models import Placement, Recommender
 from recency.reports.lists import explain_list
 from recency.reports.names import described
-from recency.reports.reasons import Explainer, Why, source_in_words
+from recency.reports.reasons import Explainer, source_in_words
 from recency.serving.drafts import Draft
 from recency.serving.filling import Obstacle
 from recency.serving.pages import Page
@@ -65,6 +65,11 @@ def _card(draft: Draft, slot: Slot, reasons: list[str]) -> Card:
     if rule and state != "pinned":
         reasons = reasons or [label]
         state, label = "favoured", source_in_words("favoured")
+    if rule:
+        reasons = [
+            f"By a rule for {'this placement' if rule.placement else 'all placements'}",
+            *reasons,
+        ]
     return Card(slot.key, slot.card.name, state, label, reasons, rule)
 
 
@@ -72,23 +77,20 @@ def _whys(draft: Draft) -> Mapping[str, list[str]]:
     """Returns the Lists page's sentences, for a shelf that goes on from one product."""
     if draft.filling is None or draft.kind.visitors_own or draft.kind.factual:
         return {}
-    history = list(draft.context.history.items)[::-1]
+    chosen, history = draft.filling.chosen, list(draft.context.history.items)[::-1]
     anchors = draft.context.anchors if draft.kind.needs_products else history[-1:]
     if len(anchors) != 1:
         return {}
     recommender = Recommender.objects.get(pk=draft.snapshot.recommender_id)
     report = explain_list(recommender, anchors[0], Page(draft.request), history)
     explainer = Explainer(report, described(key for key, _ in report.lenders))
-    lines = [line for line in report.lines if line.key in draft.keys]
-    return {line.key: [_in_words(why) for why in explainer.why(line)] for line in lines}
-
-
-def _in_words(why: Why) -> str:
-    if why.holds_back:
-        return f"Held back by: {why.text}"
-    if why.points is None:
-        return why.text
-    return f"{why.text} (+{number_format(why.points, 1)})"
+    whys = {}
+    for line in report.lines:
+        # The shop's own picks join the shelf and not the list, whose reasons would mislead.
+        if line.key in chosen and chosen[line.key][1] == line.origin:
+            told = [why for why in explainer.why(line) if why.text != _("Smaller reasons")]
+            whys[line.key] = ["Held back by: " * why.holds_back + why.text for why in told]
+    return whys
 
 
 def _passed_over(page: Page, draft: Draft) -> list[Card]:

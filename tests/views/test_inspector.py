@@ -99,7 +99,7 @@ def test_its_shelves_are_the_pages_and_its_reasons_the_lists_pages(staff):
     shelves = inspected(staff).json()["shelves"]
     on_page = re.findall(r'href="/products/(\d+)/"', Shopper().get("/cached/page/1/").text)
     assert [card["key"] for shelf in shelves for card in shelf["cards"]] == on_page
-    sentence = shelves[0]["cards"][2]["reasons"][0].partition(" (+")[0]
+    sentence = shelves[0]["cards"][2]["reasons"][0]
     assert sentence == "No. 4 in the baseline"
     assert sentence in staff.get("/admin/recency/anchorlist/list/?anchor=1").text
 

@@ -45,7 +45,7 @@
       {},
       element("legend", {}, "See the page as"),
       element("label", {}, asNew, "a new shopper"),
-      element("label", {}, asReturning, "one who has opened the products that I have"),
+      element("label", {}, asReturning, "one who has opened what I have opened"),
       opened,
       forget,
     ),
@@ -156,9 +156,8 @@
     const said = [];
     while (walker.nextNode()) {
       const text = walker.currentNode.data.match(/^ recency: (.*) $/s)?.[1];
-      const isKnown = () => known.some((remark) => text.endsWith(remark));
-      const isExplained = () => walker.currentNode.nextElementSibling?.matches(`${SOURCES}, link`);
-      if (text && !isKnown() && !(text.startsWith("The shelf ") && isExplained())) said.push(text);
+      // Why a shelf is empty stands with that shelf.
+      if (text && !known.includes(text) && !text.startsWith("The shelf ")) said.push(text);
     }
     const remarks = said.map((text) => element("p", { className: "remark" }, text));
     return said.length && element("section", {}, element("h3", {}, "From the template"), remarks);
@@ -192,12 +191,12 @@
   }
 
   function tabOf(shelf, section) {
-    const remarks = shelf.remarks.length ? ` · ${counted(shelf.remarks.length, "note", "notes")}` : "";
-    const tab = button(`${shelf.placement} · ${sizeOf(shelf)}${remarks}`, () => {
+    const tab = button(`${shelf.placement} · ${sizeOf(shelf)}`, () => {
       setOpen(true);
       section.focus({ preventScroll: true });
       body.scrollTop = section.offsetTop;
     });
+    tab.append(...shelf.remarks.map((remark) => element("span", {}, remark)));
     return Object.assign(tab, { className: "recency-inspector-tab", lang: "en" });
   }
 

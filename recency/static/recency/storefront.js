@@ -85,7 +85,7 @@ export function connect(address, { consent = true, recommender = "default", lang
   }
 
   return {
-    /** A page's shelves, which repeat no product. `view` reports the page's product as well. */
+    /** A page's shelves, from the top down. `view` reports the page's product as well. */
     async shelves(wanted, { view, history } = {}) {
       const events = view == null ? [] : [{ kind: "view", item: view }];
       const answer = await inTurn(() => send({ events, history, shelves: wanted }));
