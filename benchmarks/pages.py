@@ -79,8 +79,8 @@ class Browser:
         places = re.findall(r'<div data-recency-personal="(.*?)">', html)
         tokens = _shelf_tokens(html)
         view = {"kind": "view", "shelf": re.search(r'data-recency-view="(.*?)"', html)[1]}
-        # The personal shelf is the first, and those that are the same for all stay.
-        body = {"events": [view], "shelves": places, "staying": tokens[len(places) :]}
+        # Any shelf may have to change, if only because a product is in the cart.
+        body = {"events": [view], "shelves": places, "staying": []}
         answer, own = self.send("POST /recency/shelves/", body)
         for place, markup in enumerate(json.loads(answer)["shelves"]):
             if markup:

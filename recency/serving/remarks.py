@@ -32,7 +32,7 @@ OBSTACLES = {
 }
 
 ITS_OWN: dict[str, str] = {
-    Placement.Kind.BOUGHT_TOGETHER: "often bought with what the page shows",
+    Placement.Kind.BOUGHT_TOGETHER: "often bought with this page's products",
     Placement.Kind.TRENDING: "opened by several shoppers lately",
     Placement.Kind.BEST_SELLERS: "bought by several shoppers lately",
     Placement.Kind.RECENTLY_VIEWED: "viewed by this shopper",

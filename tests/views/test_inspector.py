@@ -89,7 +89,7 @@ def test_each_card_says_why_and_each_shelf_what_it_lost(shop, staff):
     ]
     assert f"/rule/{shop['block'].pk}/change/" in related["passed_over"][1]["links"]["Rule"]
     assert related["remarks"] == []
-    assert together["remarks"] == ["It holds only what was often bought with what the page shows."]
+    assert together["remarks"] == ["It holds only what was often bought with this page's products."]
     assert "nothing is known" in viewed["remarks"][0]
     assert sellers["title"] == "More to discover"
     assert "no product that may show was bought by several" in sellers["remarks"][0]
