@@ -75,7 +75,10 @@ class Assortment:
     def _names(self, label: Label) -> set[str]:
         """All that a label or its ancestors may be called, in any of the shop's languages."""
         if label.row is None:
-            return {*self.lineage(label), *self._translated_choices.get(label.key, ())}
+            wordings = set(self._translated_choices.get(label.key, ()))
+            for text in filter(None, (label, *label.translations)):
+                wordings.update(self.lineage(label_of(text)))
+            return wordings
         model = label.row._meta.model
         tree, names, rows = self._tree(model), [str(label)], [label.row]
         if not tree.is_flat or translation_relations(model):

@@ -16,7 +16,7 @@ from django.utils.functional import Promise
 from recency import conf
 from recency.catalogue.guessing import LISTS, guesses, label_sources, relations, variant_prices
 from recency.catalogue.labels import Label, label_of
-from recency.catalogue.languages import translation_relations
+from recency.catalogue.languages import translated_texts, translation_relations
 from recency.catalogue.prices import LowestPrice, Price, own_price, product_price
 from recency.catalogue.products import Products
 
@@ -89,7 +89,12 @@ def guessed_labels(product: Model, part: str) -> tuple[Label, ...]:
     found: list[object] = []
     for name in label_sources(product._meta.model, part):
         value = _attribute(product, name, in_words=True)
-        found += value.split(",") if name in LISTS and isinstance(value, str) else _several(value)
+        texts = translated_texts(product, name)
+        if name in LISTS and isinstance(value, str):
+            value, texts = value.split(","), ",".join(texts).split(",")
+        for label in _labels(value):
+            label.translations = tuple(texts)
+            found.append(label)
     return _labels(found)
 
 
@@ -129,7 +134,7 @@ def _relations(model: Any, parts: Collection[str]) -> tuple[tuple[str, ...], tup
         paths += label_sources(model, part) if part in parts else ()
     if "price" in parts:
         paths += [relation.get_accessor_name() for relation, _ in variant_prices(model)]
-    if "name" in parts or "text" in parts:
+    if {"name", "text", "category", "categories"}.intersection(parts):
         paths += translation_relations(model)
     return _joined_and_fetched(model, tuple(paths))
 

@@ -18,6 +18,8 @@ class Label(str):
     key: str
     """For a row, such as ``shop.category:12``. For a text, the text in lower case."""
     row: Model | None
+    translations: tuple[str, ...] = ()
+    """For a text, what its field holds in all languages."""
 
     @property
     def reference(self) -> str:
@@ -26,6 +28,8 @@ class Label(str):
 
 
 def label_of(value: object) -> Label:
+    if isinstance(value, Label):
+        return value
     # The str() of a category in a tree often names its parents, at a query for each.
     title = getattr(value, "title", None) if isinstance(value, Model) else None
     name = getattr(value, "name", None) or title

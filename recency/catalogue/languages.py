@@ -30,6 +30,15 @@ def translated_names(row: Model) -> dict[str, str]:
     return {}
 
 
+def translated_texts(row: Model, field: str) -> list[str]:
+    """Returns a field's text in each language, or nothing if django-parler does not hold it."""
+    for meta in getattr(row, "_parler_meta", None) or ():
+        if field in meta.get_translated_fields():
+            values = [getattr(one, field) for one in getattr(row, meta.rel_name).all()]
+            return [value for value in values if isinstance(value, str)]
+    return []
+
+
 def in_all_languages(text: object) -> set[str]:
     """Returns a lazy text as it is written, and in each of the shop's languages."""
     codes = [None, settings.LANGUAGE_CODE]

@@ -35,7 +35,9 @@ def drinks(transactional_db, languages, monkeypatch):
 
         class Drink(parler.TranslatableModel):
             category = models.ForeignKey(Category, models.CASCADE)
-            translations = parler.TranslatedFields(name=models.CharField(max_length=50))
+            translations = parler.TranslatedFields(
+                name=models.CharField(max_length=50), genre=models.CharField(max_length=50)
+            )
 
             class Meta:
                 app_label = "testshop"
@@ -90,6 +92,18 @@ def test_a_rule_on_a_category_holds_in_every_language(drinks, recommender):
                 assert [one.pk for one in recency.recommend(placement="new")] == [3 - pk]
                 assert drinks.objects.get(Assortment().having("categories", category)).pk == pk
         rule.delete()
+
+
+@pytest.mark.parametrize("category", ["Hot > Tea", "heiß"])
+def test_so_does_one_on_a_translated_text(drinks, recommender, monkeypatch, category):
+    monkeypatch.setattr("recency.catalogue.guessing._category_sources", lambda model: ("genre",))
+    tea, mug = drinks.objects.order_by("pk")
+    for language, genre in [("en", "Hot > Tea"), ("de", "Heiß > Tee")]:
+        tea.translations.filter(language_code=language).update(genre=genre)
+    Rule.objects.create(recommender=recommender, action="block", category=category)
+    for language in ("en", "de"):
+        with translation.override(language):
+            assert list(recency.recommend(placement="new")) == [mug]
 
 
 def test_the_admins_choices_are_in_its_language(drinks):
