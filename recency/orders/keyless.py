@@ -23,6 +23,8 @@ from recency.storage.ledger import Change, StoredOrder
 SAME_CHECKOUT = clock.HOUR
 """A purchase and its order are at most this far apart."""
 
+_DAYS_AT_ONCE = 50
+
 _BUYERS_ORDERS = 10
 """So many of a buyer's orders are looked at, before a purchase and after it."""
 
@@ -32,17 +34,23 @@ def match_keyless(recommender_id: int, times: Iterable[int]) -> set[int]:
 
     Needs the ledger's lock. It holds the orders of about a day at a time.
     """
-    keyless, matched = ledger.orders_of(recommender_id).filter(KEYLESS), set()
-    for _, of_one_day in groupby(sorted(times), lambda at: at // clock.DAY):
-        recorded, reported = [], []
-        for purchase in ledger.load(keyless.filter(at__range=_around(list(of_one_day)))):
-            (reported if _is_browsers_report(purchase) else recorded).append(purchase)
-        matched |= _match(recommender_id, recorded, Source.IMPORTED)
-        matched |= _match(recommender_id, reported, Source.RECORDED)
+    keyless = ledger.orders_of(recommender_id).filter(KEYLESS)
+    days = groupby(sorted(times), lambda at: at // clock.DAY)
+    matched: set[int] = set()
+    for spans in database.chunks((_around(list(own)) for _, own in days), _DAYS_AT_ONCE):
+        if not keyless.filter(ledger.within(spans)).exists():
+            continue
+        for span in spans:
+            recorded: list[StoredOrder] = []
+            reported: list[StoredOrder] = []
+            for purchase in ledger.load(keyless.filter(at__range=span)):
+                (reported if _is_browsers_report(purchase) else recorded).append(purchase)
+            matched |= _match(recommender_id, recorded, Source.IMPORTED)
+            matched |= _match(recommender_id, reported, Source.RECORDED)
     return matched
 
 
-def _around(times: Sequence[int]) -> tuple[int, int]:
+def _around(times: Sequence[int]) -> ledger.Span:
     return min(times) - SAME_CHECKOUT, max(times) + SAME_CHECKOUT
 
 

@@ -9,14 +9,14 @@ from django.db.models import Sum
 from django.utils import timezone
 
 from recency.core.money import GREATEST_SUM
-from recency.models import DailyRevenue, Ledger, Progress, Recommender, StaleDay
+from recency.models import DailyRevenue, Ledger, LedgerLine, Progress, Recommender, StaleDay
 from recency.models.ledger import ALL_ORDERS
 from recency.orders import upgrade
 from recency.storage import arms, database, ledger
-from recency.storage.days import times_of
+from recency.storage.days import day_of, times_of
 from recency.storage.lock import ledger_lock
 
-_DAYS_AT_ONCE = 10
+_DAYS_AT_ONCE = 20
 
 
 @dataclass(slots=True)
@@ -38,8 +38,7 @@ def sum_stale_days(recommender_id: int) -> None:
     days = sorted(stale.values_list("day", flat=True).distinct())
     for some in database.chunks(days, _DAYS_AT_ONCE):
         with ledger_lock():
-            for day in some:
-                _sum_day(recommender_id, day)
+            _sum_days(recommender_id, some)
             stale.filter(day__in=some).delete()
     _choose_currency(recommender_id)
 
@@ -61,18 +60,21 @@ def _follow_settings(recommender_id: int) -> None:
         Ledger.objects.filter(pk=recommender_id).update(summed_with=present)
 
 
-def _sum_day(recommender_id: int, day: date) -> None:
-    lines = ledger.counted_lines(recommender_id, times_of(day))
+def _sum_days(recommender_id: int, days: Sequence[date]) -> None:
+    orders = ledger.counted_orders(recommender_id).filter(ledger.within(map(times_of, days)))
+    day_of_order = {pk: day_of(at) for pk, at in database.fetch(orders.values_list("pk", "at"))}
     columns = "order_id", "placement", "currency", "amount", "converted", "guessed"
-    sums = _sums_of(database.fetch(lines.values_list(*columns)))
-    DailyRevenue.objects.filter(recommender=recommender_id, day=day, remainder=False).delete()
-    rows = [
-        (recommender_id, day, False, placement, currency, *astuple(figures))
-        for (placement, currency, _), figures in sums.items()
-    ]
+    by_day = defaultdict(list)
+    for line in database.select_in(LedgerLine, columns, "order_id", day_of_order):
+        by_day[day_of_order[line[0]]].append(line)
+    rows = []
+    for day, own in by_day.items():
+        for (placement, currency, _), figures in _sums_of(own).items():
+            rows.append((recommender_id, day, False, placement, currency, *astuple(figures)))
+    DailyRevenue.objects.filter(recommender=recommender_id, day__in=days, remainder=False).delete()
     names = ["recommender_id", "day", "remainder", "placement", "currency"]
     database.insert(DailyRevenue, [*names, *(field.name for field in fields(_Sums))], rows)
-    upgrade.yield_to_the_shop(recommender_id, day)
+    upgrade.yield_to_the_shop(recommender_id, days)
 
 
 def _sums_of(lines: Sequence[database.Row]) -> dict[tuple[str, str, bool], _Sums]:

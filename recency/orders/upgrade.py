@@ -77,13 +77,13 @@ def take_off_remainders(
             row.delete()
 
 
-def yield_to_the_shop(recommender_id: int, day: date) -> None:
-    """Once the shop gives orders of a day that the log lacks, they are what its remainder held."""
-    same = {"recommender": recommender_id, "day": day, "placement": ALL_ORDERS}
-    remainder = DailyRevenue.objects.filter(**same, remainder=True)
-    orders = ledger.orders_of(recommender_id).filter(at__range=times_of(day))
-    if remainder.exists() and orders.filter(source=Source.SHOP, recorded_at=None).exists():
-        remainder.delete()
+def yield_to_the_shop(recommender_id: int, days: Sequence[date]) -> None:
+    """Deletes a day's remainder once the shop gives orders that the log lacks, as it held those."""
+    untracked = ledger.orders_of(recommender_id).filter(source=Source.SHOP, recorded_at=None)
+    remainders = DailyRevenue.objects.filter(recommender=recommender_id, remainder=True)
+    for row in remainders.filter(day__in=days, placement=ALL_ORDERS):
+        if untracked.filter(at__range=times_of(row.day)).exists():
+            row.delete()
 
 
 def without_counted_lines(recommender_id: int, entries: Sequence[Entry]) -> list[Entry]:

@@ -17,7 +17,7 @@ from recency.models.placements import listing_names
 from recency.models.totals import WHOLE_SHELF, DailyTotal
 from recency.storage import database
 from recency.storage.days import times_of, today
-from recency.storage.ledger import counted_lines, currencies_of
+from recency.storage.ledger import counted_orders, currencies_of
 
 _MOST_POINTS = 90
 
@@ -99,7 +99,8 @@ class Totals:
     def ledger_lines(self) -> QuerySet[LedgerLine]:
         """Those of the orders of these days."""
         span = times_of(self.first)[0], times_of(self.last)[1]
-        return counted_lines(self.recommender_id, span)
+        orders = counted_orders(self.recommender_id).filter(at__range=span)
+        return LedgerLine.objects.filter(order__in=orders.values("pk"))
 
     def until(self, last: date) -> "Totals":
         """Without the days after ``last``."""

@@ -10,7 +10,7 @@ from recency.core import clock
 from recency.core.values import Longs
 
 # Midnight falls on a quarter of an hour in every time zone, so each quarter is converted once.
-_QUARTER = 15 * clock.MINUTE
+QUARTER = 15 * clock.MINUTE
 
 
 def today() -> date:
@@ -18,7 +18,7 @@ def today() -> date:
 
 
 def day_of(at: int) -> date:
-    return _day_of_quarter(at // _QUARTER, timezone.get_default_timezone())
+    return _day_of_quarter(at // QUARTER, timezone.get_default_timezone())
 
 
 def times_of(day: date) -> tuple[int, int]:
@@ -33,11 +33,11 @@ def times_of(day: date) -> tuple[int, int]:
 
 def day_numbers(times: Longs) -> Longs:
     """The ordinal of each time's day."""
-    quarters, places = np.unique(times // _QUARTER, return_inverse=True)
-    days = [day_of(quarter * _QUARTER).toordinal() for quarter in quarters.tolist()]
+    quarters, places = np.unique(times // QUARTER, return_inverse=True)
+    days = [day_of(quarter * QUARTER).toordinal() for quarter in quarters.tolist()]
     return np.array(days, np.int64)[places]
 
 
 @lru_cache(maxsize=1024)
 def _day_of_quarter(quarter: int, zone: tzinfo) -> date:
-    return clock.to_datetime(quarter * _QUARTER).astimezone(zone).date()
+    return clock.to_datetime(quarter * QUARTER).astimezone(zone).date()

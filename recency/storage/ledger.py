@@ -10,7 +10,7 @@ from hashlib import blake2b
 from operator import attrgetter
 from typing import NamedTuple
 
-from django.db.models import QuerySet, Subquery
+from django.db.models import F, Q, QuerySet, Subquery
 from django.db.models.functions import Coalesce
 
 from recency import conf
@@ -21,11 +21,14 @@ from recency.models import Event, Ledger, LedgerLine, LedgerOrder, Recommender, 
 from recency.models.customers import standing_id
 from recency.models.ledger import KEYLESS, Source, pack_bought
 from recency.storage import database
-from recency.storage.days import day_of, times_of
+from recency.storage.days import QUARTER, day_of
 
 _DIGEST = re.compile(r"~[0-9a-f]{32}")
 _IDS_AT_ONCE = 900
 _PURCHASE = Kind.PURCHASE.value
+
+Span = tuple[int, int]
+"""Its first and its last microsecond."""
 
 
 class Line(NamedTuple):
@@ -193,19 +196,19 @@ def counted_orders(recommender_id: int) -> QuerySet[LedgerOrder]:
     return orders_of(recommender_id).exclude(KEYLESS, at__gte=Coalesce(books_from, 0))
 
 
-def counted_lines(recommender_id: int, span: tuple[int, int]) -> QuerySet[LedgerLine]:
-    """The lines of the sales between two times."""
-    orders = counted_orders(recommender_id).filter(at__range=span)
-    return LedgerLine.objects.filter(order__in=orders.values("pk"))
+def within(spans: Iterable[Span]) -> Q:
+    """For the orders within up to a hundred spans of time, which are in order."""
+    joined: list[Span] = []
+    for first, last in spans:
+        if joined and first <= joined[-1][1] + 1:
+            first = joined.pop()[0]
+        joined.append((first, last))
+    return Q(*(Q(at__range=span) for span in joined), _connector=Q.OR)
 
 
 def days_with_orders(recommender_id: int) -> set[date]:
-    days, later = set(), orders_of(recommender_id).order_by("at").values_list("at", flat=True)
-    at = later.first()
-    while at is not None:
-        days.add(day := day_of(at))
-        at = later.filter(at__gt=max(at, times_of(day)[1])).first()
-    return days
+    quarters = orders_of(recommender_id).values_list(F("at") - F("at") % QUARTER).distinct()
+    return {day_of(int(at)) for (at,) in database.fetch(quarters)}
 
 
 def find(recommender_id: int, digests: Iterable[str]) -> list[StoredOrder]:
