@@ -18,6 +18,7 @@ from recency.jobs.run.orders import close_books
 from recency.jobs.run.reading import Reader
 from recency.jobs.run.run import run_in_shards, run_shard
 from recency.models import AnchorList, OrderList, Progress, Run, Shard
+from recency.orders.revenue import update_revenue
 from recency.reports.highlights import refresh_highlights
 from tests.processes import running, wait_for
 
@@ -47,10 +48,14 @@ def rewind(load: Workload) -> None:
 
 
 def in_shards(workers: int) -> tuple[float, float, float]:
-    """The shards' processor time: in all, what one worker does at a time, and the longest path."""
-    stages, locked, books, waiting = defaultdict(list), [], [], []
+    """The shards' processor time: in all, what one worker does at a time, and the longest path.
+
+    The path has a core for each shard and no more, and ends when the revenue is up to date too.
+    """
+    stages, locked, revenue, books, waiting = defaultdict(list), [], [], [], []
     store_totals = Reader.store_totals
     Reader.store_totals = lambda *a: locked.append(processor_time(partial(store_totals, *a)))
+    job.update_revenue = lambda pk: revenue.append(processor_time(partial(update_revenue, pk)))
     job.close_books = lambda pk: books.append(processor_time(partial(close_books, pk)))
     try:
         start = processor_time(partial(run_in_shards, recency.configure(), workers, waiting.append))
@@ -58,11 +63,16 @@ def in_shards(workers: int) -> tuple[float, float, float]:
             stage = Shard.objects.get(pk=shard_id).stage
             stages[stage].append(processor_time(partial(run_shard, shard_id, waiting.append)))
     finally:
-        Reader.store_totals, job.close_books = store_totals, close_books
-    serial = start + sum(stages["plan"]) + sum(locked) + sum(books)
+        Reader.store_totals = store_totals
+        job.update_revenue, job.close_books = update_revenue, close_books
     total = start + sum(map(sum, stages.values()))
-    stages["learn"][-1] -= sum(books)  # The last shard brings the revenue up to date.
-    return total, serial, serial + max(stages["read"]) + max(stages["learn"])
+    # The shard that plans goes on to the revenue while the others learn, and the last one closes.
+    serial = start + sum(stages["plan"]) - sum(revenue) + sum(locked) + sum(books)
+    stages["learn"][-1] -= sum(books)
+    cores = [sum(revenue)] + [0.0] * (workers - 1)
+    for time in stages["learn"]:
+        cores[cores.index(min(cores))] += time
+    return total, serial, serial + max(stages["read"]) + max(cores)
 
 
 def division(load: Workload) -> None:

@@ -7,12 +7,12 @@ from django.db.models import Count, Max, Min, Q, QuerySet
 
 from recency.core import clock
 from recency.core.values import Kind
-from recency.models import Event, Ledger
+from recency.models import Event, Ledger, Shard
 from recency.orders import credit, upgrade
 from recency.orders.ledger import book_events
 from recency.orders.sums import sum_stale_days
 from recency.storage import arms, database, ledger
-from recency.storage.commits import progress_of
+from recency.storage.commits import progress_of, waiting_shards
 from recency.storage.cursor import Cursor
 from recency.storage.events import GAPS_AT_ONCE, among_gaps, owned_by, top_id, windows
 from recency.storage.ledger import PurchaseEvent
@@ -27,8 +27,9 @@ _ON_SHELF = Q(position__gt=0) | Q(experiment_id__isnull=False)
 def follow_log(recommender_id: int) -> None:
     """Books the purchases since the last time, and reopens the orders that new clicks bear on."""
     row, applied = ledger.ledger_of(recommender_id), Cursor.of(progress_of(recommender_id))
+    is_being_read = waiting_shards(recommender_id).filter(stage=Shard.Stage.READ).exists()
     for events in _events_since(row):
-        found = events.aggregate(
+        found = events.filter(_NOT_ENTERED | _ON_SHELF).aggregate(
             purchases=Count("pk", filter=_NOT_ENTERED),
             first=Min("at", filter=_ON_SHELF),
             last=Max("at", filter=_ON_SHELF),
@@ -40,9 +41,16 @@ def follow_log(recommender_id: int) -> None:
             credit.reopen(row.pk, since & Q(at__range=(found["first"] - clock.DAY, last)))
         if found["purchases"]:
             enter_purchases(row.pk, events)
-    # A backlog's later steps may yet bring visitors into a test, so it is looked through again.
-    passed = Cursor(applied.last_id, applied.gaps)
-    Ledger.objects.filter(pk=row.pk).update(cursor=passed.fields(), counted_before={})
+    # Shards, and a backlog's later steps, may yet bring the events' visitors into a test. So those
+    # events are looked through again.
+    passed = row.cursor if is_being_read else Cursor(applied.last_id, applied.gaps).fields()
+    Ledger.objects.filter(pk=row.pk).update(cursor=passed, counted_before={})
+
+
+def enter_new_purchases(recommender_id: int) -> None:
+    """Does only the first half of ``follow_log``, for a source that is about to name orders."""
+    for events in _events_since(ledger.ledger_of(recommender_id)):
+        enter_purchases(recommender_id, events)
 
 
 def _events_since(row: Ledger) -> Iterator[QuerySet[Event]]:

@@ -8,7 +8,6 @@ from recency.orders import credit, inbox, logged
 from recency.orders.keyless import match_keyless
 from recency.orders.sums import sum_stale_days
 from recency.storage import database, ledger
-from recency.storage.commits import waiting_shards
 
 _AT_ONCE = 900
 _LOGIN_COMMITS_IN = 10 * clock.MINUTE
@@ -18,8 +17,6 @@ def update_revenue(recommender_id: int) -> None:
     """Books, credits and sums all that is new. A killed job loses nothing, as each step commits."""
     began = clock.now()
     inbox.empty()
-    if waiting_shards(recommender_id).exists():
-        return  # Their visitors have not joined their tests yet. The last shard comes here again.
     row = ledger.ledger_of(recommender_id)
     logged.follow_log(recommender_id)
     _reopen_after_logins(recommender_id, row.settled_at - _LOGIN_COMMITS_IN)

@@ -19,6 +19,7 @@ from recency.models.recommender import DEFAULT
 from recency.orders import inbox
 from recency.orders.keyless import SAME_CHECKOUT, match_keyless
 from recency.orders.ledger import book
+from recency.orders.logged import enter_new_purchases
 from recency.orders.merging import Entry
 from recency.orders.reading import Order, entries_of, rows_of
 from recency.storage import database
@@ -71,6 +72,7 @@ def read_orders(recommender: Recommender, reach: int | None = OVERLAP) -> int:
     if not (hook := conf.hook("RECENCY_ORDERS")):
         return 0
     inbox.empty()  # So that whatever is in it later is newer than this reading.
+    enter_new_purchases(recommender.pk)  # So that the hook's orders find their events.
     row = ledger_of(recommender.pk)
     reading = _Reading(recommender, hook, _since(row, _name_of(hook), reach))
     try:

@@ -108,12 +108,20 @@ def select_in(
 
 
 def delete_ids(model: type[Model], ids: Iterable[int]) -> None:
-    # PostgreSQL takes longer to parse and plan a long list than to delete its rows.
+    _for_ids(f"DELETE FROM {table(model)}", ids)
+
+
+def set_flag(model: type[Model], column: str, value: bool, ids: Iterable[int]) -> None:
+    _for_ids(f"UPDATE {table(model)} SET {_names([column])} = {str(value).upper()}", ids)
+
+
+def _for_ids(statement: str, ids: Iterable[int]) -> None:
+    # PostgreSQL takes longer to parse and plan a long list than to change its rows.
     among = "= ANY('{{{}}}'::bigint[])" if connection().vendor == "postgresql" else "IN ({})"
     with connection().cursor() as cursor:
         for chunk in chunks(sorted(ids), 5000):
             numbers = ",".join(map("{:d}".format, chunk))
-            cursor.execute(f"DELETE FROM {table(model)} WHERE id {among.format(numbers)}")
+            cursor.execute(f"{statement} WHERE id {among.format(numbers)}")
 
 
 def delete_each(model: type[Model], ids: Sequence[int]) -> None:

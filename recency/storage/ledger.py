@@ -24,7 +24,6 @@ from recency.storage import database
 from recency.storage.days import QUARTER, day_of
 
 _DIGEST = re.compile(r"~[0-9a-f]{32}")
-_IDS_AT_ONCE = 900
 _PURCHASE = Kind.PURCHASE.value
 
 Span = tuple[int, int]
@@ -235,8 +234,7 @@ def _with_lines(rows: Iterable[database.Row]) -> list[StoredOrder]:
 
 
 def mark_pending(ids: Iterable[int], pending: bool = True) -> None:
-    for some in database.chunks(sorted(ids), _IDS_AT_ONCE):
-        LedgerOrder.objects.filter(pk__in=some).update(pending=pending)
+    database.set_flag(LedgerOrder, "pending", pending, ids)
 
 
 def mark_stale(recommender_id: int, times: Iterable[int]) -> None:
@@ -346,9 +344,8 @@ def _write_events(recommender_id: int, changes: Sequence[Change]) -> None:
     columns = ["recommender_id", "kind", "anchor", "in_ledger", *PurchaseEvent._fields[1:]]
     database.insert(Event, columns, added)
     database.update(Event, PurchaseEvent._fields[3:], altered)
-    entered = sorted(event.id for change in changes for event in change.logged)
-    for some in database.chunks(entered, _IDS_AT_ONCE):
-        Event.objects.filter(pk__in=some).update(in_ledger=True)
+    entered = (event.id for change in changes for event in change.logged)
+    database.set_flag(Event, "in_ledger", True, entered)
     database.delete_ids(Event, removed)
     columns = ["recommender_id", "event_id", "at", "item", "partners"]
     database.insert(Withdrawal, columns, withdrawals)

@@ -16,7 +16,7 @@ from recency.jobs.nightly.blend import (
     refit_weights,
 )
 from recency.jobs.nightly.bootstrap import bootstrap, prepare_words
-from recency.jobs.run.orders import close_books, take_in_orders
+from recency.jobs.run.orders import close_books
 from recency.jobs.run.repairs import repair
 from recency.jobs.run.run import run
 from recency.jobs.run.shards import apply_waiting
@@ -25,7 +25,7 @@ from recency.models.progress import SUPPLIED
 from recency.models.recommender import DEFAULT
 from recency.orders.people import expire_buyers, expire_ties
 from recency.orders.revenue import update_revenue
-from recency.orders.shop import REFUND_REACH
+from recency.orders.shop import REFUND_REACH, read_orders
 from recency.reports.highlights import DAYS
 from recency.storage import database
 from recency.storage.commits import progress_of, progress_rows
@@ -39,7 +39,7 @@ logger = logging.getLogger("recency")
 
 
 def nightly(*, recommender: str = DEFAULT) -> list[str]:
-    """Returns a line about each step that did something. One that fails is raised after the others are done."""
+    """Returns a line about each step with news. One that fails is raised after the others."""
     row = Recommender.objects.named(recommender)
     steps: list[Callable[[Recommender], str]] = [_orders, _baseline, _mend]
     if row.tuning.adaptive:
@@ -59,7 +59,7 @@ def nightly(*, recommender: str = DEFAULT) -> list[str]:
 
 def _orders(row: Recommender) -> str:
     is_first = ledger_of(row.pk).read_at is None
-    count = take_in_orders(row, REFUND_REACH)
+    count = read_orders(row, REFUND_REACH)
     if is_first and count:
         run(recommender=row.name)  # So that the shelves know the orders from the first day.
     else:

@@ -15,7 +15,7 @@ from django.core.files import locks
 from recency.core.values import OnProgress, ignore_progress, part_of
 from recency.jobs.run import shards
 from recency.jobs.run.learning import Learning
-from recency.jobs.run.orders import close_books, take_in_orders
+from recency.jobs.run.orders import close_books
 from recency.jobs.run.planning import plan
 from recency.jobs.run.reading import Reader
 from recency.jobs.run.repairs import catch_up, repair
@@ -23,6 +23,8 @@ from recency.jobs.run_records import fold_old_runs, recorded
 from recency.models import Progress, Recommender, Run
 from recency.models.recommender import DEFAULT
 from recency.orders import inbox
+from recency.orders.revenue import update_revenue
+from recency.orders.shop import read_orders
 from recency.reports.highlights import refresh_highlights
 from recency.storage import database
 from recency.storage.commits import Overtaken, advance, progress_rows, retrying
@@ -54,6 +56,8 @@ def run_shard(shard_id: int, send: shards.Send | None = None) -> None:
         return
     for following in outcome.following:
         send(following)
+    if outcome.was_plan:  # Revenue needs nothing of the lists, which the others now learn.
+        update_revenue(outcome.recommender.pk)
     if outcome.damaged:
         repair(outcome.recommender, outcome.damaged)
     if outcome.was_last:
@@ -68,7 +72,7 @@ def _run(recommender: Recommender, workers: int, on_progress: OnProgress) -> Run
     with recorded(recommender, Run.Kind.RUN) as record:
         catch_up(recommender)
         inbox.empty()
-        take_in_orders(recommender)
+        read_orders(recommender)
         steps = _Steps(record, workers, on_progress)
         while retrying(steps.take_next):
             pass

@@ -46,6 +46,7 @@ class Outcome:
     """Whether events wait beyond the shard's step."""
     following: list[int] = field(default_factory=list)
     damaged: list[str] = field(default_factory=list)
+    was_plan: bool = False
     was_last: bool = False
 
 
@@ -109,6 +110,7 @@ def _apply(shard: Shard, work: bytes) -> Outcome:
         _read(shard, number, outcome, Step.from_json(*rest[0]))
     elif shard.stage == Shard.Stage.PLAN:
         _plan(shard, outcome)
+        outcome.was_plan = True
     else:
         lesson, item_counts = handover.unwrap_lesson(*_parcels_for(shard))
         own = lesson.keys.between(*rest) if rest else lesson.keys.by_hash(number, workers)
