@@ -35,7 +35,6 @@ from recency.core.values import (
 from recency.files.keys import checked_key
 from recency.files.scores import under_own_keys
 from recency.jobs.run import shards
-from recency.jobs.run.orders import take_in_orders
 from recency.jobs.run.rebuild import learn_order_history
 from recency.jobs.run.run import run
 from recency.jobs.run_records import recorded
@@ -43,6 +42,7 @@ from recency.models import BaselineList, NightlyList, Recommender, Run
 from recency.models.ledger import NO_BUYER, Source, unpack_bought
 from recency.models.progress import FITTED, SUPPLIED
 from recency.models.recommender import DEFAULT
+from recency.orders.shop import read_orders
 from recency.storage import database
 from recency.storage.commits import commit, progress_of, retrying
 from recency.storage.ledger import ledger_of, orders_of
@@ -78,7 +78,7 @@ def bootstrap(
         raise RecencyError("A baseline comes from orders or from scores, not from both.")
     row = Recommender.objects.named(recommender)
     source = FITTED if orders is None and scores is None else SUPPLIED
-    is_first = ledger_of(row.pk).read_at is None and take_in_orders(row)
+    is_first = ledger_of(row.pk).read_at is None and read_orders(row)
     with recorded(row, Run.Kind.REFIT) as record:
         log = Log(row.pk)
         if scores is not None:

@@ -12,7 +12,7 @@ from recency.core.log.bulk_keys import BulkKeys
 from recency.core.values import OnProgress, ignore_progress, part_of
 from recency.jobs.run.bought_together import history_lines, order_changes
 from recency.jobs.run.learning import Learning, ListsInMemory
-from recency.jobs.run.orders import close_books, take_in_orders
+from recency.jobs.run.orders import close_books
 from recency.jobs.run.planning import plan
 from recency.jobs.run.reading import Reading, read_step_again
 from recency.jobs.run.run import run
@@ -21,6 +21,7 @@ from recency.jobs.run_records import recorded
 from recency.models import AnchorList, OrderList, Progress, Recommender, Run, SeedList
 from recency.models.progress import SUPPLIED
 from recency.models.recommender import DEFAULT
+from recency.orders.shop import read_orders
 from recency.storage import database
 from recency.storage.commits import advance, commit, retrying
 from recency.storage.cursor import Cursor
@@ -40,7 +41,7 @@ def rebuild(*, recommender: str = DEFAULT, on_progress: OnProgress = ignore_prog
     meanwhile: the rebuild then learns their events too, before it replaces the lists all at once.
     """
     row = Recommender.objects.named(recommender)
-    if take_in_orders(row, None):
+    if read_orders(row, None):
         run(recommender=recommender)  # Only what a run has applied is learned again.
     return relearn(row, on_progress)
 
