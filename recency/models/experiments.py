@@ -87,6 +87,8 @@ class Experiment(RecencyModel):
             self.tested = self.tested or self.present_setups()
         elif self.ended_at and Experiment.objects.filter(pk=self.pk, ended_at=None).exists():
             self.is_mixed = bool(self.changed_placements())
+            if kwargs.get("update_fields"):
+                kwargs["update_fields"] = [*kwargs["update_fields"], "is_mixed"]
         super().save(*args, **kwargs)
 
     def changed_placements(self) -> list[str]:

@@ -109,6 +109,14 @@ def test_a_trial_keeps_the_currency_and_what_it_could_not_try(recommender, admin
     assert Recommender.objects.values_list("currency", "memory").get() == ("EUR", 200)
 
 
+def test_a_trial_of_another_alpha_rule_says_what_goes_with_it(recommender, admin_client):
+    path = form_of(admin_client, recommender).post(alpha_rule="fixed", _try=1).redirect_chain[-1][0]
+    Job.objects.update(status="failed")
+    assert "turns the personal blend off" in admin_client.get(path).text
+    admin_client.post(path)
+    assert Recommender.objects.values_list("preset", "alpha_rule").get() == ("paper", "fixed")
+
+
 def test_an_old_form_undoes_no_later_change(copy, recommender, admin_client):
     rule = Rule.objects.create(recommender=recommender, action="block", item="2", items=["3"])
     tuning, placement, block = (form_of(admin_client, row) for row in (recommender, copy, rule))
@@ -172,6 +180,13 @@ def test_two_clicks_that_arrive_together_make_one_rule(products, admin_client):
     assert Rule.objects.count() == 1
 
 
+def test_a_rule_that_differs_in_anything_is_no_twin(products, admin_client):
+    form = OpenForm(admin_client, f"{ADMIN}rule/add/?action=block&item=2")
+    for edits in ({}, {"placement": "new"}, {"ends_at_0": "2131-05-01"}, {"item": ["2", "3"]}):
+        form.post(**edits)
+    assert Rule.objects.count() == 4
+
+
 def test_pinning_again_wins_the_slot_back(products, admin_client):
     for key in "565":
         admin_client.post(LIST, {"action": "pin", "item": key, "slot": 1})
@@ -217,6 +232,12 @@ def test_the_inspectors_form_is_filled_in_and_leads_back(products, admin_client)
     assert not said(page)  # Nothing was left over for the shop's page to show.
     delete = re.search(r'href="([^"]+)" class="deletelink"', page.text)[1]
     assert admin_client.post(delete, {"post": "yes"}).url == "/products/1/"
+
+
+def test_the_way_back_may_be_another_host_of_the_shop_but_never_less_secure(products, admin_client):
+    for scheme, is_offered in (("https", True), ("http", False)):
+        page = admin_client.get(f"{PIN}&next={scheme}://localhost/products/1/", secure=True)
+        assert bool(page.context["shop_page"]) == is_offered
 
 
 def test_a_warning_is_read_before_the_way_back(products, admin_client):

@@ -122,7 +122,7 @@ def won(products, recommender):
 
 def end(test):
     test.ended_at = timezone.now()
-    test.save()
+    test.save(update_fields=["ended_at"])
 
 
 def edit_the_copy(recommender):

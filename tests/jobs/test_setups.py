@@ -109,6 +109,10 @@ def test_a_category_is_found_by_its_path_under_another_id(garments, recommender,
     load(setup)
     assert Rule.objects.get().category == f"Tops (testshop.department:{moved.pk})"
     assert load(setup) == "Nothing to change.\n"
+    Department.objects.create(name="Tops", parent=tops.parent)
+    Rule.objects.all().delete()
+    assert "several categories" in load(setup)
+    assert Rule.objects.get().category == "Women > Tops"
 
 
 def test_the_pin_that_won_on_staging_wins(products, recommender, load):
