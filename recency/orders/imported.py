@@ -51,7 +51,7 @@ def keep_outranked(
     for order, purchase in pairs:
         base = bases.get(order.digest)
         if base and base.file_id is not None:
-            base = Statement(None, base.number, base.digest, purchase.at, "", "", [], source=0)
+            base = Statement(None, base.number, base.digest, purchase.at, lines=[], source=0)
         if base and base.source < Source.IMPORTED:
             known = {line.item for line in base.lines or ()}
             new = [line.logged(purchase.at) for line in purchase.lines if line.item not in known]

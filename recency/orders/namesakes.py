@@ -3,7 +3,8 @@
 The ledger knows one of them by the number itself, and each of the others by a dated key.
 """
 
-from collections.abc import Collection, Set
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence, Set
 from typing import NamedTuple
 
 from recency.core import clock
@@ -45,6 +46,32 @@ def is_same_order(one: Outline, other: Outline, *, is_reused: bool = False) -> b
     if is_reused:
         return apart <= clock.DAY and not buyers_differ
     return not (apart >= clock.DAY and buyers_differ and not share_item)
+
+
+def pair_up(imported: Sequence[Outline], known: Mapping[str, Outline]) -> dict[int, str]:
+    """For the place of each imported order that is a known one, its digest. The closest pairs win.
+
+    All have one number.
+    """
+    others = [digest for digest in known if known[digest].source != Source.IMPORTED]
+    is_reused = len(imported) > 1 or len(known) - len(others) > 1
+    by_day = defaultdict(list)  # A number that each day begins with has thousands of orders.
+    for digest in known.keys() - others:
+        by_day[known[digest].at // clock.DAY].append(digest)
+    pairs = []
+    for place, ours in enumerate(imported):
+        day = ours.at // clock.DAY
+        near = [*others, *by_day[day - 1], *by_day[day], *by_day[day + 1]] if is_reused else known
+        for digest in near:
+            if is_same_order(ours, theirs := known[digest], is_reused=is_reused):
+                distance = abs(ours.at - theirs.at), not ours.buyers & theirs.buyers
+                pairs.append((distance, ours.items != theirs.items, digest, place))
+    found, taken = dict[int, str](), set()
+    for *_, digest, place in sorted(pairs):
+        if place not in found and digest not in taken:
+            found[place] = digest
+            taken.add(digest)
+    return found
 
 
 def _have_same_items(one: Outline, other: Outline) -> bool:

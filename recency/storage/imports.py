@@ -30,9 +30,9 @@ class Statement:
     number: str
     digest: str
     at: int
-    visitor: str
-    customer: str
-    lines: Sequence[Line] | None
+    visitor: str = ""
+    customer: str = ""
+    lines: Sequence[Line] | None = None
     """What stands after its own returns. None if the file has nothing but returns."""
     covers: Sequence[str] | None = None
     """The products that it speaks of, or None if it gives the whole order."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -76,10 +77,12 @@ def read_upload(job: Job, on_progress: OnProgress) -> Result:
         upload.pieces.all().delete()
         Import.objects.filter(pk=report.id or 0).update(name=upload.name)
     [file] = report.files
-    shown_apart = {*file.mapping(), *file.warnings, *report.receipt.figures()}
+    # A receipt's first note says so, if an order's number was used again.
+    warnings = [*file.warnings, *islice(report.receipt.notes(), bool(report.receipt.reused))]
+    shown_apart = {*file.mapping(), *warnings, *report.receipt.figures()}
     notes = [note.removeprefix(f"{path}: ") for note in report.notes]
     notes = [without_path(note) for note in notes if note not in shown_apart]
-    result: Result = _without_nul(_as_json(report) | {"notes": notes})
+    result: Result = _without_nul(_as_json(report) | {"notes": notes, "warnings": warnings})
     return result
 
 
@@ -121,7 +124,6 @@ def _as_json(report: ImportReport) -> Result:
         "headings": list(file.headings.items()),
         "columns": list(file.columns.items()),
         "unread": [(column.heading, column.total) for column in file.unread],
-        "warnings": file.warnings,
         "address_column": "" if "customer" in file.columns else file.address_column,
         "kinds": list(report.kinds.items()),
         "revenue": [

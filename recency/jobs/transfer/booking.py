@@ -1,12 +1,12 @@
 """Entering the orders of files into the ledger, and counting what became of them."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
 from itertools import groupby
+from operator import attrgetter
 
 from recency.core import clock
-from recency.files.orders import FileOrder, FileOrders, counted
+from recency.files.orders import FileOrder, FileOrders, OrderLine, counted
 from recency.jobs.transfer import restating
 from recency.jobs.transfer.legacy import LegacyOrders
 from recency.jobs.transfer.restating import Dossier
@@ -14,10 +14,9 @@ from recency.jobs.transfer.target import Target
 from recency.models.imports import ImportedFile
 from recency.models.ledger import Source
 from recency.orders.merging import are_alike
-from recency.orders.namesakes import Outline, dated_key, is_same_order
+from recency.orders.namesakes import Outline, dated_key, pair_up
 from recency.storage import ledger
 from recency.storage.imports import Statement
-from recency.storage.ledger import Change, Line, StoredOrder
 
 _LINES_AT_ONCE = 3000
 
@@ -87,55 +86,49 @@ class OrderStore:
         """Adds what the files say under one number, and returns how many sales that is."""
         placed = [order for order in orders if order.listed]
         known = _outlines(dossier) if dossier.orders else {}
-        is_reused = len(placed) > 1 or sum(o.source == Source.IMPORTED for o in known.values()) > 1
-        digests = _counterparts(placed, known, is_reused)
+        counterparts = pair_up(list(map(_outline, placed)), known) if known else {}
         taken, sales = set(known), 0
-        for order in placed:
-            first, digest = order.first, digests.get(id(order))
-            parts = order.parts or [order]
-            count = sum(bool(line.item) for part in parts for line in part.lines)
-            if not digest and first.at // clock.DAY in self.target.expired_order_days:
+        for place, order in enumerate(placed):
+            count = sum(bool(one.item) for part in order.parts or [order] for one in part.lines)
+            if place in counterparts:
+                digest = counterparts[place]
+            elif order.first.at // clock.DAY in self.target.expired_order_days:
                 self.target.outcomes.expired += count
                 continue
-            if not (digest or order.lines or first.order):
-                continue
-            if not digest:
-                is_free = dossier.number not in taken
-                key = first.order if is_free else dated_key(first.order, first.at, taken)
-                taken.add(digest := dossier.number if is_free else ledger.digest_of(key))
-                dossier.keys[digest] = key
+            elif order.lines or order.first.order:
+                taken.add(digest := _new_digest(dossier, order.first, taken))
                 self._counts["namesakes"] += bool(known)
-            elif digest == dossier.number:
-                dossier.keys[digest] = first.order
-            # An earlier release made one order of all that share a number within a month.
-            self._add_statements(
-                dossier, digest, order, len(placed) > 1 and digest in dossier.bases
-            )
+            else:
+                continue
+            if digest == dossier.number:
+                dossier.keys[digest] = order.first.order
+            # Version 3 made one order of all that shared a number within a month.
+            is_whole = len(placed) > 1 and digest in dossier.bases
+            dossier.statements += self._statements(dossier.number, digest, order, is_whole)
             sales += count
         for order in orders:
             if not order.listed:
                 self._state_returns(dossier, order)
-        dossier.statements.sort(key=lambda statement: statement.file_id or 0)
+        dossier.statements.sort(key=attrgetter("file_id"))
         return sales
 
     def _state_returns(self, dossier: Dossier, order: FileOrder) -> None:
-        """Returns whose order the files lack. They wait for it, if need be."""
+        """Adds returns whose order the files lack. They wait for it, if need be."""
         if order.first.order:
-            self._add_statements(dossier, dossier.number, order, False)
-        if order.first.order and restating.order_of_return(dossier, dossier.statements[-1]):
+            dossier.statements += self._statements(dossier.number, dossier.number, order, False)
+        if order.first.order and restating.order_of_return(dossier, order.first.at):
             self._counts["returned"] += 1
         else:
             self._counts["unknown"] += len(order.returns)
 
-    def _add_statements(
-        self, dossier: Dossier, digest: str, order: FileOrder, is_whole: bool
-    ) -> None:
+    def _statements(
+        self, number: str, digest: str, order: FileOrder, is_whole: bool
+    ) -> Iterator[Statement]:
         """One for each file that has the order. Of those, only the first can be the whole."""
-        may_be_whole = True
+        first, may_be_whole = order.first, True
         for part in order.parts or [order]:
-            first, file_id = order.first, self.target.file_ids[part.file]
-            statement = Statement(file_id, dossier.number, digest, first.at, "", "", None)
-            statement.returns = part.returns
+            file_id = self.target.file_ids[part.file]
+            statement = Statement(file_id, number, digest, first.at, returns=part.returns)
             if part.listed:
                 statement.visitor, statement.customer = first.visitor, first.customer
                 statement.lines = restating.as_lines(part.lines)
@@ -143,11 +136,11 @@ class OrderStore:
                 if not (is_cancelled or (may_be_whole and (is_whole or part.is_whole))):
                     statement.covers = sorted({line.item for line in part.listed})
                 may_be_whole = False
-            dossier.statements.append(statement)
+            yield statement
 
     def _count(self, dossier: Dossier, sales: int) -> None:
         outcomes = self.target.outcomes
-        added, removed = lines_changed(dossier.changes)
+        added, removed = restating.lines_changed(dossier.changes)
         outcomes.imported += max(added - removed, 0)
         outcomes.corrected += removed
         outcomes.duplicates += max(sales - added, 0)
@@ -157,38 +150,6 @@ class OrderStore:
                 self.untied += not (order.customer or order.erased)
                 if order.source == Source.SHOP:
                     self._counts["outranked"] += not are_alike(order.lines, statement.lines or ())
-
-
-def lines_changed(changes: Collection[Change]) -> tuple[int, int]:
-    """How many lines of products come, and how many go. One that is corrected does both."""
-    added = removed = 0
-    for old, new, *_ in changes:
-        if old is None:
-            added += sum(bool(line.item) for line in new.lines) if new else 0
-        elif old != new:
-            before, after = _sold(old.lines), _sold(new.lines if new else ())
-            kept = 0 if new and _is_moved(old, new) else (before & after).total()
-            is_money_only = new and kept == before.total() == after.total()
-            if is_money_only and new and _paid(old) != _paid(new):
-                kept = max(kept - 1, 0)  # Such as its postage, which is no event.
-            added, removed = added + after.total() - kept, removed + before.total() - kept
-    return added, removed
-
-
-def _sold(lines: Sequence[Line]) -> Counter[object]:
-    return Counter((one.item, one.quantity or 1, one.amount or 0) for one in lines if one.item)
-
-
-def _paid(order: StoredOrder) -> set[object]:
-    currencies = {line.currency for line in order.lines}
-    return {sum(line.amount or 0 for line in order.lines), *currencies}
-
-
-def _is_moved(old: StoredOrder, new: StoredOrder) -> bool:
-    """Whether an imported order gets another time or buyer."""
-    if not old.source == new.source == Source.IMPORTED:
-        return False
-    return replace(old, lines=()) != replace(new, lines=(), stated_at=old.stated_at)
 
 
 def _outlines(dossier: Dossier) -> dict[str, Outline]:
@@ -205,27 +166,15 @@ def _outlines(dossier: Dossier) -> dict[str, Outline]:
     return outlines
 
 
-def _counterparts(
-    orders: Sequence[FileOrder], known: dict[str, Outline], is_reused: bool
-) -> dict[int, str]:
-    """The digest of the known order that each of these is, by its ``id``. The closest pairs win."""
-    pairs, by_day, on_any_day = [], defaultdict(list), []
-    for digest, theirs in known.items():
-        if is_reused and theirs.source == Source.IMPORTED:  # There may be thousands.
-            by_day[theirs.at // clock.DAY].append(digest)
-        else:
-            on_any_day.append(digest)
-    for order in orders if known else ():
-        first, items = order.first, {line.item for line in order.listed} - {""}
-        ours = Outline(first.at, {first.visitor, first.customer} - {""}, items)
-        day = first.at // clock.DAY
-        for digest in (*on_any_day, *by_day[day - 1], *by_day[day], *by_day[day + 1]):
-            if is_same_order(ours, theirs := known[digest], is_reused=is_reused):
-                distance = abs(ours.at - theirs.at), not ours.buyers & theirs.buyers
-                pairs.append((distance, ours.items != theirs.items, digest, id(order)))
-    found, taken = dict[int, str](), set()
-    for *_, digest, order_id in sorted(pairs):
-        if order_id not in found and digest not in taken:
-            found[order_id] = digest
-            taken.add(digest)
-    return found
+def _outline(order: FileOrder) -> Outline:
+    first, items = order.first, {line.item for line in order.listed} - {""}
+    return Outline(first.at, {first.visitor, first.customer} - {""}, items)
+
+
+def _new_digest(dossier: Dossier, first: OrderLine, taken: Collection[str]) -> str:
+    """The number's own digest if it is free, and otherwise that of a dated key."""
+    if dossier.number not in taken:
+        return dossier.number
+    key = dated_key(first.order, first.at, taken)
+    dossier.keys[digest := ledger.digest_of(key)] = key
+    return digest

@@ -3,7 +3,7 @@
 Importing adds a file's statements and undoing takes them away. Both then make the order anew.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -84,7 +84,7 @@ def restate(recommender_id: int, dossiers: Collection[Dossier]) -> None:
             new = _restated(dossier, digest, own, dropped[digest], earlier.get(digest, []), erased)
             dossier.changes.append(Change(old, new, dossier.keys.get(digest, "")))
             if new and new.erased:
-                for statement in own:
+                for statement in filter(None, [*own, dossier.bases.get(digest)]):
                     statement.visitor = statement.customer = ""
             if digest in dossier.bases and not own:
                 dossier.dropped.append(dossier.bases.pop(digest))
@@ -116,20 +116,20 @@ def _by_order(dossier: Dossier) -> dict[str, list[Statement]]:
     by_order: dict[str, list[Statement]] = {}
     for statement in dossier.statements:
         digest = (
-            order_of_return(dossier, statement) if statement.lines is None else statement.digest
+            order_of_return(dossier, statement.at) if statement.lines is None else statement.digest
         )
         if digest:
             by_order.setdefault(digest, []).append(statement)
     return by_order
 
 
-def order_of_return(dossier: Dossier, back: Statement) -> str:
+def order_of_return(dossier: Dossier, returned_at: int) -> str:
     """The digest of the last order that had the number by then, or the empty string."""
     said = (*dossier.bases.values(), *dossier.statements)
     times = {one.digest: one.at for one in said if one.lines is not None}
-    if before := [digest for digest, at in times.items() if at <= back.at + clock.DAY]:
+    if before := [digest for digest, at in times.items() if at <= returned_at + clock.DAY]:
         return max(before, key=times.__getitem__)
-    return next((digest for digest, at in times.items() if at <= back.at + SAME_ORDER), "")
+    return next((digest for digest, at in times.items() if at <= returned_at + SAME_ORDER), "")
 
 
 def _restated(
@@ -142,24 +142,18 @@ def _restated(
 ) -> StoredOrder | None:
     """The order that the statements make of its base. None if nobody gives it any more."""
     old, base = dossier.orders.get(digest), dossier.bases.get(digest)
-    is_placed = base is not None or any(one.lines is not None for one in statements)
-    if old and old.source == Source.IMPORTED and not is_placed:
+    if old and old.source == Source.IMPORTED and not (base or statements):
         return None
     order = old and _without_imports(old, base, [*statements, *dropped])
-    if order and statements and order.digest != digest and not order.named:
-        order.visitor = ""  # Version 1 stored the buyer as typed, even an e-mail address.
-    is_placed, is_legacy = base is not None, base is not None
     for statement in statements:
         new_returns, other_returns = _new_and_other(statement.returns, returns)
         returns = [*returns, *new_returns]
         if statement.lines is not None:
             lines = _after(statement.lines, other_returns, statement.covers)
-            if order and order.source != Source.RECORDED:
-                lines += _uncovered(order.lines, statement, is_legacy)
-            at, buyer = statement.at, (statement.visitor, statement.customer)
-            is_placed, is_legacy = True, False
-        elif order and is_placed and new_returns:
-            lines, at, buyer = _after(order.lines, new_returns, None), order.at, ("", "")
+            lines += _uncovered(order, statement, base) if order else ()
+            at = statement.at
+        elif order and order.lines and order.source != Source.SHOP and new_returns:
+            lines, at = _after(order.lines, new_returns, None), order.at
         else:
             continue
         entry = Entry(
@@ -168,11 +162,17 @@ def _restated(
             at=at,
             source=Source.IMPORTED,
             lines=lines,
-            visitor=buyer[0],
-            customer=buyer[1],
+            visitor=statement.visitor,
+            customer=statement.customer,
         )
         order = merged(order, entry, erased)
-    return _with_credit_of(old, order) if old and order else order
+    if not (old and order):
+        return order
+    if order.digest != old.digest and not old.named:
+        order.visitor = ""  # Version 1 stored the buyer as typed, even an e-mail address.
+    # Credit outlives its click, so it cannot always be worked out again.
+    order.lines, order.stated_at = credited_as(order.lines, old.lines), old.stated_at
+    return order
 
 
 def _without_imports(
@@ -200,12 +200,6 @@ def _with_own_prices(
     for statement in statements if unpriced else ():
         given.update((line.item, line.price) for line in statement.lines or ())
     return [unpriced.get(one[:2], one) if (one.item, one.price) in given else one for one in lines]
-
-
-def _with_credit_of(old: StoredOrder, new: StoredOrder) -> StoredOrder:
-    """Credit outlives its click, so it cannot always be worked out again."""
-    new.lines = credited_as(new.lines, old.lines)
-    return old if replace(new, stated_at=old.stated_at) == old else new
 
 
 def _new_and_other(
@@ -237,15 +231,41 @@ def as_lines(lines: Iterable[OrderLine]) -> list[Line]:
     return [Line(line.item, line.quantity, line.amount, line.currency) for line in lines]
 
 
-def _uncovered(lines: Sequence[Line], statement: Statement, is_legacy: bool) -> list[Line]:
-    """The earlier lines that stay, because the file need not hold all of the order.
-
-    Nothing says which file gave an earlier release its lines. If they have the same amounts as
-    this file's, they are those lines under other keys.
-    """
-    if statement.covers is None:
+def _uncovered(order: StoredOrder, statement: Statement, base: Statement | None) -> list[Line]:
+    """The lines of earlier files that stay, because this one need not hold all of the order."""
+    if statement.covers is None or order.source not in (Source.LOGGED, Source.IMPORTED):
         return []
+    # An earlier release noted no file. Lines with just these amounts are these, under other keys.
     amounts = [line.amount for line in statement.lines or ()]
-    if is_legacy and any(amounts) and amounts == [line.amount for line in lines]:
+    if base and any(amounts) and amounts == [line.amount for line in order.lines]:
         return []
-    return [Line(*line[:4]) for line in lines if line.item and line.item not in statement.covers]
+    kept = [line for line in order.lines if line.item and line.item not in statement.covers]
+    return [Line(*line[:4]) for line in kept]
+
+
+def lines_changed(changes: Iterable[Change]) -> tuple[int, int]:
+    """How many lines of products come, and how many go. One that is corrected does both."""
+    added = removed = 0
+    for old, new, *_ in changes:
+        if old is None or new is None:
+            added += _sales(new).total()
+            removed += _sales(old).total()
+        elif old != new:
+            are_imported = old.source == new.source == Source.IMPORTED
+            before, after = _sales(old), _sales(new)
+            is_moved = are_imported and _circumstances(old) != _circumstances(new)
+            kept = 0 if is_moved else (before & after).total()
+            added += after.total() - kept
+            removed += before.total() - kept
+    return added, removed
+
+
+def _sales(order: StoredOrder | None) -> Counter[object]:
+    lines = order.lines if order else ()
+    return Counter([(one.item, one.quantity or 1, *one[2:4]) for one in lines if one.item])
+
+
+def _circumstances(order: StoredOrder) -> tuple[object, ...]:
+    """All that a file says of an order but its products, as of its postage."""
+    others = [line.amount for line in order.lines if not line.item]
+    return order.digest, order.at, order.imported_visitor, order.customer, others

@@ -19,7 +19,6 @@ from recency.jobs.run.run import run
 from recency.jobs.run.shards import settled_progress
 from recency.jobs.totals.taking_back import take_back
 from recency.jobs.transfer import restating
-from recency.jobs.transfer.booking import lines_changed
 from recency.jobs.transfer.target import files_of
 from recency.models import Event, Recommender
 from recency.models.imports import HeldEvents, Import, ImportedFile, ImportedOrder
@@ -133,7 +132,7 @@ class Removal:
         found = restating.read_dossiers(self.recommender_id, numbers, self.file_ids)
         restating.restate(self.recommender_id, dossiers := list(found.values()))
         changes = [change for dossier in dossiers for change in dossier.changes]
-        added, removed = lines_changed(changes)
+        added, removed = restating.lines_changed(changes)
         return dossiers, max(removed - added, 0)
 
     def _held(self) -> list[HeldEvents]:

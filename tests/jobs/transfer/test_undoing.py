@@ -167,6 +167,17 @@ def test_a_price_that_only_the_file_gave_goes(tmp_path, price, left):
     assert revenue() == left
 
 
+def test_a_keyless_purchase_that_joined_the_order_stands_again(tmp_path):
+    recency.record_purchase(None, [{"product": "A", "price": 3}], customer="7")
+    file = tmp_path / "orders.csv"
+    file.write_text(f"order_id,time,buyer,sku,price\n1,{clock.now() // clock.SECOND},ann,A,10\n")
+    report = load(file)
+    recency.run()
+    assert revenue() == {"": 10}
+    recency.undo_import(report.id)
+    assert (revenue(), [order[1:3] for order in books()[0]]) == ({"": 3}, [("", "7")])
+
+
 def test_a_return_that_is_undone_gives_the_money_back(tmp_path):
     load(orders_file(tmp_path, (1, 9, "ann", "A", 1, 10)))
     returns = load(orders_file(tmp_path, (1, 5, "ann", "A", -1, 10)))
