@@ -117,7 +117,7 @@ class OptionsForm(forms.Form):
         label=_("Prices are written"), choices=[_AS_FOUND, (".", "1,234.50"), (",", "1.234,50")]
     )
     currency = forms.CharField(
-        label=_("Currency"), max_length=3, help_text=_("Where the file names none, such as EUR")
+        label=_("Currency if the file names none"), max_length=3, help_text=_("Such as EUR")
     )
     encoding = forms.CharField(label=_("Encoding"), max_length=40, help_text=_("Such as cp1250"))
     numeric_keys = forms.BooleanField(label=_("Read the key 1.0 as 1"))
@@ -199,4 +199,5 @@ def in_the_forms_words(message: str) -> str:
             return f"{words}: {choices[value]}" if value in choices else f"{words} {value}"
         return f"{value} in {words}" if "=" in value else f"{words} {value}"
 
+    message = re.sub(r"\bgive (?=--column )", "choose ", message)
     return _OPTION.sub(field_for, message).replace("” “", "” and “")

@@ -45,7 +45,7 @@ def is_same_order(one: Outline, other: Outline, *, is_reused: bool = False) -> b
         return True  # The shop and a file may well call one buyer by two names.
     if is_reused:
         return apart <= clock.DAY and not buyers_differ
-    return not (apart >= clock.DAY and buyers_differ and not share_item)
+    return not buyers_differ or (apart < clock.DAY and share_item)
 
 
 def pair_up(imported: Sequence[Outline], known: Mapping[str, Outline]) -> dict[int, str]:

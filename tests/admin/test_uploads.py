@@ -126,8 +126,8 @@ def test_the_preview_is_a_receipt_in_the_forms_own_words(uploader):
 @pytest.mark.parametrize(
     ("remedy", "words"),
     [
-        ("give --column visitor=HEADING.", "give “Shopper”."),
-        ("give --column item=items.id.", "give “items.id” for “Product”."),
+        ("give --column visitor=HEADING.", "choose “Shopper”."),
+        ("give --column item=items.id.", "choose “items.id” for “Product”."),
         (
             "--column quantity=" + shlex.quote("Ann's pieces") + " --column line_total=Betrag",
             "“Ann's pieces” for “Quantity” and “Betrag” for “Paid for the line”",

@@ -123,7 +123,7 @@ def _as_json(report: ImportReport) -> Result:
         "format": file.format,
         "headings": list(file.headings.items()),
         "columns": list(file.columns.items()),
-        "unread": [(column.heading, column.total) for column in file.unread],
+        "unread": [(one.heading, one.total, one.looks_like) for one in file.unread],
         "address_column": "" if "customer" in file.columns else file.address_column,
         "kinds": list(report.kinds.items()),
         "revenue": [

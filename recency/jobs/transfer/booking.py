@@ -71,7 +71,7 @@ class OrderStore:
         if count := self._counts["namesakes"]:
             yield (
                 f"Kept {counted(count, 'order')} apart from another that we have under the same "
-                "number, with another date and another buyer or other products."
+                "number, as their dates, buyers or products show that they are not the same."
             )
         if count := self._counts["returned"]:
             yield f"Returns come off {counted(count, 'order')} that the files lack, but we have."
@@ -128,7 +128,8 @@ class OrderStore:
         first, may_be_whole = order.first, True
         for part in order.parts or [order]:
             file_id = self.target.file_ids[part.file]
-            statement = Statement(file_id, number, digest, first.at, returns=part.returns)
+            returns = [restating.as_return(back) for back in part.returns]
+            statement = Statement(file_id, number, digest, first.at, returns=returns)
             if part.listed:
                 statement.visitor, statement.customer = first.visitor, first.customer
                 statement.lines = restating.as_lines(part.lines)

@@ -4,8 +4,10 @@ Importing adds a file's statements and undoing takes them away. Both then make t
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
+from operator import attrgetter
 
 from recency.core import clock
 from recency.files.orders import SAME_ORDER, OrderLine, after_returns
@@ -18,6 +20,8 @@ from recency.orders.merging import Entry, credited_as, merged
 from recency.storage import database, ledger
 from recency.storage.imports import Statement, read_statements, stored_return, write_statements
 from recency.storage.ledger import Change, Line, StoredOrder
+
+_LATEST_REPEATS = 4
 
 
 @dataclass(slots=True)
@@ -86,6 +90,8 @@ def restate(recommender_id: int, dossiers: Collection[Dossier]) -> None:
             if new and new.erased:
                 for statement in filter(None, [*own, dossier.bases.get(digest)]):
                     statement.visitor = statement.customer = ""
+            if len(own) > _LATEST_REPEATS:
+                dossier.dropped += _repeats(own)
             if digest in dossier.bases and not own:
                 dossier.dropped.append(dossier.bases.pop(digest))
 
@@ -110,6 +116,16 @@ def _earlier_returns(recommender_id: int, digests: list[str]) -> dict[str, list[
         for digest, *back in database.select_in(ImportedReturn, columns, "digest", digests, **same):
             returns[digest].append(stored_return(*back))
     return returns
+
+
+def _repeats(statements: Sequence[Statement]) -> Iterator[Statement]:
+    """Of equal statements in a row, all but the first and the latest few.
+
+    A shop that imports its whole history every night would else have each order for each night.
+    """
+    content = attrgetter("at", "visitor", "customer", "lines", "covers", "returns")
+    for _, equal in groupby(statements, content):
+        yield from list(equal)[1:-_LATEST_REPEATS]
 
 
 def _by_order(dossier: Dossier) -> dict[str, list[Statement]]:
@@ -225,6 +241,11 @@ def _after(
     if not returns:
         return [Line(*line[:4]) for line in lines]
     return as_lines(after_returns([stored_return(0, *line[:4]) for line in lines], returns))
+
+
+def as_return(back: OrderLine) -> OrderLine:
+    """All that is stored of it."""
+    return stored_return(back.at, back.item, back.quantity, back.amount, back.currency)
 
 
 def as_lines(lines: Iterable[OrderLine]) -> list[Line]:

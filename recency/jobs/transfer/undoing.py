@@ -27,7 +27,7 @@ from recency.orders.inbox import writing_ledger
 from recency.orders.ledger import store
 from recency.orders.revenue import update_revenue
 from recency.storage import database, ledger
-from recency.storage.commits import advance, progress_rows, retrying
+from recency.storage.commits import advance, lock_progress, progress_of, progress_rows, retrying
 from recency.storage.cursor import LATEST, Cursor
 from recency.storage.imports import held_by_no_other, read_statements, write_statements
 from recency.storage.ledger import Change, Line, PurchaseEvent
@@ -168,11 +168,11 @@ class Removal:
         Then a rebuild drops the lists that they taught, and the files can be imported again.
         """
         staying = files_of(self.recommender_id).exclude(pk__in=self.file_ids)
-        progress = progress_rows(self.recommender_id)
-        expired = set(progress.select_for_update().get().expired_days)
+        lock_progress(self.recommender_id)
+        expired = set(progress_of(self.recommender_id).expired_days)
         days = expired & set().union(*self.files.values_list("own_days", flat=True))
         if days := days.difference(*staying.values_list("own_days", flat=True)):
-            progress.update(expired_days=sorted(expired - days))
+            progress_rows(self.recommender_id).update(expired_days=sorted(expired - days))
         # The orders of our own export were made from its events, which are gone.
         logged = ledger.orders_of(self.recommender_id).filter(source=Source.LOGGED)
         for day in days:

@@ -71,9 +71,11 @@ def test_receipts_that_are_numbered_anew_each_day_stay_apart_across_files(tmp_pa
     assert (revenue(), sorted(buyers())) == ({"": 321}, [("ann", ""), ("bo", ""), ("cy", "")])
 
 
-def test_another_buyers_other_products_on_another_day_are_another_order(tmp_path):
+@pytest.mark.parametrize(("days", "product"), [(7, "A"), (9, "B")])
+def test_no_file_takes_over_another_buyers_order(tmp_path, days, product):
     load(orders_file(tmp_path, (1, 9, "ann", "A", 1, 1)))
-    assert "Kept 1 order apart" in str(load(orders_file(tmp_path, (1, 7, "bo", "B", 1, 2))).notes)
+    report = load(orders_file(tmp_path, (1, days, "bo", product, 1, 2)))
+    assert "Kept 1 order apart" in str(report.notes)
     assert buyers() == [("ann", ""), ("bo", "")]
 
 

@@ -21,6 +21,7 @@ from recency.models import (
     Recommender,
 )
 from recency.models.imports import HeldEvents, Import, ImportedFile, ImportedOrder
+from recency.storage.ledger import digest_of
 from tests.core.making import click_rows
 from tests.jobs.transfer.making import ago, books, give, load, orders_file, revenue
 from tests.making import PAPER, browsing, command, exported, log, logged, write_log
@@ -255,6 +256,15 @@ def test_the_same_file_keeps_its_events_and_is_undone_once(tmp_path):
     assert recency.undo_import(second.id) == 2
     with pytest.raises(recency.RecencyError, match="undone already"):
         recency.undo_import(second.id)
+
+
+def test_a_history_that_is_imported_every_night_is_not_kept_for_each(tmp_path):
+    rows = (1, 9, "ann", "A", 2, 10), (1, 8, "ann", "A", -1, 10)
+    ids = [load(orders_file(tmp_path, *rows, (n, 1, "bo", "B", 1, 1))).id for n in range(2, 10)]
+    assert ImportedOrder.objects.filter(digest=digest_of("1")).count() == 5
+    for pk in ids[:0:-1]:
+        recency.undo_import(pk)
+    assert revenue() == {"": 11}
 
 
 def test_any_other_reading_replaces_the_first(tmp_path):
