@@ -255,18 +255,11 @@ def _separate_orders(lines: _Lines, whole_files: set[int]) -> list[_Lines]:
     listed = [one for one in lines if one[1].left_out != LeftOut.RETURN]
     orders: list[_Lines] = []
     for file, own in groupby(listed, itemgetter(0)):
-        earlier = _Candidates(orders)
-        for order in _orders_in_file(list(own), longest_gap(file in whole_files)):
-            if same := earlier.take(order):
-                same += order
-            else:
-                orders.append(order)
+        orders += _new_orders(orders, _orders_in_file(list(own), longest_gap(file in whole_files)))
     if len(orders) < 2:
         return [lines]
     orders.sort(key=lambda order: order[0][1].at)
-    by_buyer = defaultdict(list)
-    for order in orders:
-        by_buyer[order[0][1].visitor].append(order)
+    by_buyer = _by_buyer(orders)
     for file, back in lines:
         if back.left_out == LeftOut.RETURN:
             likely = by_buyer.get(back.visitor, orders)
@@ -293,31 +286,34 @@ def _goes_on(last: OrderLine, line: OrderLine, gap: int) -> bool:
     return line.at - last.at <= (SAME_ORDER if is_one_total and line.item != last.item else gap)
 
 
-class _Candidates:
-    """The orders that earlier files have under a number.
+def _new_orders(earlier: list[_Lines], later: list[_Lines]) -> list[_Lines]:
+    """Joins a later file's orders to the same ones of earlier files, and returns the others."""
+    if len(earlier) == len(later) == 1:
+        (_, one), (_, other) = earlier[0][0], later[0][0]
+        items = {line.item for _, line in earlier[0]} & {line.item for _, line in later[0]}
+        gap = abs(one.at - other.at)
+        # Two files may call one buyer by two names.
+        if (gap <= SAME_ORDER and one.visitor == other.visitor) or (gap < DAY and items):
+            earlier[0] += later[0]
+            return []
+    # Where a number is used again, only its buyer and its day tell an order.
+    by_buyer, new = _by_buyer(earlier), []
+    for order in later:
+        first = order[0][1]
+        own = by_buyer.get(first.visitor, [])
+        gaps = [abs(other[0][1].at - first.at) for other in own]
+        if gaps and min(gaps) <= DAY:
+            own.pop(gaps.index(min(gaps))).extend(order)
+        else:
+            new.append(order)
+    return new
 
-    A later file has one of them again if two things agree of the time, the buyer and a product.
-    """
 
-    def __init__(self, orders: list[_Lines]) -> None:
-        self._taken: set[int] = set()
-        self._orders: dict[object, list[_Lines]] = defaultdict(list)
-        for order in orders:
-            self._orders[order[0][1].visitor].append(order)
-            self._orders[order[0][1].at].append(order)
-
-    def take(self, order: _Lines) -> _Lines | None:
-        first, items = order[0][1], {line.item for _, line in order}
-        best, most = None, 1
-        for other in (*self._orders[first.at], *self._orders[first.visitor]):
-            gap = abs(other[0][1].at - first.at)
-            if gap <= SAME_ORDER and id(other) not in self._taken:
-                has_product = any(line.item in items for _, line in other)
-                agreed = (gap <= _SAME_TIME) + (other[0][1].visitor == first.visitor) + has_product
-                if agreed > most:
-                    best, most = other, agreed
-        self._taken.add(id(best))
-        return best
+def _by_buyer(orders: list[_Lines]) -> dict[str, list[_Lines]]:
+    by_buyer = defaultdict(list)
+    for order in orders:
+        by_buyer[order[0][1].visitor].append(order)
+    return by_buyer
 
 
 def _fit_of_return(back: OrderLine, order: _Lines) -> tuple[bool, bool, int]:

@@ -214,8 +214,25 @@ def test_no_remedy_is_offered_for_a_file_that_was_read_rightly(read, cells, look
     assert bool(result.found.warnings) == ("disagrees" in looks)
 
 
-def test_an_orders_total_is_added_once(read):
-    result = read(table("qty,price,Total", "3,20,75", "2,5,75", "4,5,25", "1,20,25"))
+@pytest.mark.parametrize(
+    ("headings", "first"),
+    [("qty_ordered,price,Total", "18"), ("Quantity (- Refund),price,Returned pieces", "1")],
+)
+def test_what_an_export_has_taken_off_already_gets_no_remedy(read, headings, first):
+    others = "20" if "Total" in headings else "0"
+    result = read(table(headings, f"1,20,{first}", *[f"1,20,{others}"] * 3))
+    assert result.looks
+    assert "--column" not in result.said
+
+
+def test_a_number_that_goes_with_the_product_is_no_quantity(read):
+    rows = "".join(f"{n + 1},2026-03-14,P{n % 6},9.5,{n % 6 + 1}\n" for n in range(12))
+    assert read(f"order_id,date,sku,price,shelf\n{rows}").looks == {}
+
+
+@pytest.mark.parametrize("again", ["75", ""])
+def test_an_orders_total_is_added_once(read, again):
+    result = read(table("qty,price,Total", "3,20,75", f"2,5,{again}", "4,5,25", "1,20,25"))
     assert result.found.unread[0].total == "125.00"
 
 
@@ -351,12 +368,22 @@ def test_lines_that_state_one_total_are_one_order(read):
 
 @pytest.mark.parametrize(
     ("later", "orders"),
-    [("03,a,A,1", 1), ("01,b,A,1", 1), ("01,a,B,1", 1), ("03,b,A,1", 2), ("03,a,B,1", 2)],
+    [("03,a,A,1", 1), ("01,b,A,1", 1), ("03,a,B,1", 1), ("03,b,A,1", 2), ("01,b,B,1", 2)],
 )
-def test_another_file_has_the_same_order_if_two_things_agree(read, later, orders):
+def test_another_file_has_an_order_again_by_its_buyer_or_its_day_and_product(read, later, orders):
     result = read(one_number("01,a,A,1"), one_number(later))
     assert len(result.orders) == orders
     assert [part.file for part in result.orders[0].parts] == [0, 1] * (orders == 1)
+
+
+def test_each_order_of_a_reused_number_is_found_once_in_another_file(read):
+    later = one_number("01 09:00,a,A,1", "01 15:00,a,A,1", "05,a,A,1")
+    assert len(read(one_number("01 09:00,a,A,1"), later).orders) == 3
+
+
+def test_another_buyers_line_does_not_take_the_first_lines_status(read):
+    file = one_number("01,a,A,cancelled", "01,b,B,", headings="date,customer,sku,status")
+    assert read(file).baskets == [("a", ""), ("b", "B")]
 
 
 # Several products in a row
