@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 from recency import conf
-from recency.core.values import MAX_KEY_LENGTH
+from recency.files.keys import checked_key
 from recency.models import Event
 from recency.orders import inbox, people
 from recency.shoppers.customers import customer_key
@@ -19,9 +19,11 @@ def forget_visitor(visitor: str) -> int:
     An e-mail address also finds the code that an import stored in its place. Lists and totals
     hold no ids, and keep what they learned. Within a transaction, it is done at the commit.
     """
-    if not visitor or len(visitor) > MAX_KEY_LENGTH:
-        return 0  # The empty id is shared by all anonymous clicks, and no row has a longer one.
-    return _forget(visitor, "")
+    try:
+        checked_key("visitor", visitor or "").encode()
+    except ValueError:
+        return 0  # No row can have such an id.
+    return _forget(visitor, "") if visitor else 0  # All anonymous clicks share the empty id.
 
 
 def forget_customer(customer: object) -> int:

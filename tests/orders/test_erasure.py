@@ -10,7 +10,7 @@ from django.db import connection, transaction
 import recency
 from recency.core import clock
 from recency.jobs.nightly.nightly import expire_events
-from recency.models import CustomerTie, Event
+from recency.models import CustomerTie, ErasedCustomer, Event
 from recency.models.ledger import InboxItem
 from recency.orders import inbox
 from recency.shoppers.customers import tie
@@ -151,3 +151,10 @@ def test_ties_and_buyers_expire_with_their_events(table, settings):
     assert set(CustomerTie.objects.values_list("visitor", flat=True)) == {"active", "fresh"}
     table[1] = replace(table[1], customer="bob")
     assert (read_at_night().money, stored(1).customer) == (10, "")
+
+
+@pytest.mark.parametrize("visitor", [None, "", "a\0", "a" * 256, "\ud800"], ids=ascii)
+def test_an_id_that_no_row_can_have_leaves_nothing_to_retry(db, visitor):
+    assert recency.forget_visitor(visitor) == 0
+    inbox.empty()
+    assert not ErasedCustomer.objects.exists()

@@ -1,7 +1,7 @@
 """The hook's orders are the books."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, timedelta
 from uuid import uuid4
 
 import pytest
@@ -223,9 +223,9 @@ def test_reading_unchanged_orders_again_changes_no_row(table):
     assert list(LedgerOrder.objects.values("stated_at", "lines")) == before
 
 
-def test_the_sums_follow_a_change_of_time_zone(table, settings):
+def test_the_sums_follow_a_change_of_time_zone(products, settings):
     evening = (timezone.now() - timedelta(5)).replace(hour=23)
-    table[1] = replace(order(1, 7), at=evening.replace(tzinfo=clock.to_datetime(0).tzinfo))
+    recency.update_order(replace(order(1, 7), at=evening.replace(tzinfo=UTC)))
     read()
     settings.TIME_ZONE = "Asia/Tokyo"
     read()
