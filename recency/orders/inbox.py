@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from typing import Any
 
 from django.core.cache import BaseCache
 from django.db import DEFAULT_DB_ALIAS, connections, router, transaction
@@ -141,7 +142,8 @@ def empty_if_free() -> None:
 
 def _work_off(items: QuerySet[InboxItem], *, wait: bool) -> bool:
     """Does the orders first, so that erasures find them booked. Returns whether any item waited."""
-    orders, erasures = [], []
+    orders: list[int] = []
+    erasures: list[int] = []
     for pk, recommender_id in items.order_by("pk").values_list("pk", "recommender_id"):
         (erasures if recommender_id is None else orders).append(pk)
     if not wait:
@@ -175,7 +177,7 @@ def _attempt(ids: Sequence[int], *, wait: bool) -> None:
 
 
 def _book(items: Sequence[InboxItem]) -> None:
-    entries = defaultdict(list)
+    entries: dict[Any, list[Entry]] = defaultdict(list)
     for item in items:
         # One that has failed may since have been overtaken by a later word on its order.
         as_of = item.at if item.failure else None

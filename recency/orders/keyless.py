@@ -148,7 +148,7 @@ class _OrderIndex:
     def _keys(self, order: StoredOrder) -> set[object]:
         customer = self._customer(order)
         products = frozenset(order.items), bool(order.visitor), bool(customer)
-        return {products, *order.buyers, standing_id(customer)} - {""}
+        return {products, *filter(None, [*order.buyers, standing_id(customer)])}
 
     def _customer(self, order: StoredOrder) -> str:
         return order.customer or self._ties.get(order.visitor, "")

@@ -356,8 +356,8 @@ def _paired(
 ) -> Iterator[tuple[PurchaseEvent | None, PurchaseEvent | None]]:
     """Each of an order's events as it is, and as it should be."""
     spare = defaultdict(list)
-    for event in events:
-        spare[event.at, event.item].append(event)
+    for one in events:
+        spare[one.at, one.item].append(one)
     if order := change.new:
         buyer, logged = next(iter(order.buyers), ""), set(change.logged)
         teaches = not (order.is_keyless and has_hook())  # The hook's order will.
@@ -381,5 +381,5 @@ def _paired(
                 else:
                     yield None, PurchaseEvent(0, *values, teaches)
     for rest in spare.values():
-        for event in rest:
-            yield event, None
+        for one in rest:
+            yield one, None
