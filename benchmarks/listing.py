@@ -50,7 +50,7 @@ def on_the_log() -> None:
     with patch.object(clock, "now", lambda: CUT):
         recency.bootstrap()
         recency.run()
-        print(*(line for line in recency.nightly() if "strangers" in line))
+        print(*(line for line in recency.nightly() if "new visitors" in line))
         for _, visitor, item, _ in (one for one in events if 0 <= one[0] - CUT < 4 * clock.DAY):
             seen, listed = visits[visitor], category_of[item].products.all()
             if not seen or category_of[seen[-1]] != category_of[item]:

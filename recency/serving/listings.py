@@ -67,7 +67,7 @@ def sort_products(
         try:
             closed = check_sortable(same)
         except Unsortable as reason:
-            reason.log()
+            reason.report()
         else:
             listing = KeyListing(closed.keys.values()) if closed else Listing(same)
             wanted = ShelfRequest(placement=placement, recommender=recommender)

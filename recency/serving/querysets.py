@@ -13,8 +13,9 @@ from django.db import NotSupportedError
 from django.db.models import Model, OrderBy, QuerySet
 from django.db.models.expressions import RawSQL
 
-from recency import catalogue
+from recency import catalogue, conf
 from recency.catalogue import Products
+from recency.core.errors import RecencyError
 from recency.core.values import MAX_SHELF_LENGTH
 from recency.serving.places import IsAmong, Place
 from recency.serving.tokens import ShownShelf
@@ -29,10 +30,12 @@ _SPARE = 24
 """Keys beyond a page's end, in case some products have gone since the order was made."""
 
 
-class Unsortable(Exception):
+class Unsortable(RecencyError):
     """Says why the shop's own order stands."""
 
-    def log(self) -> None:
+    def report(self) -> None:
+        if conf.get("RECENCY_STRICT"):
+            raise self
         logger.warning("A listing keeps the shop's own order: %s.", self)
 
 
@@ -92,7 +95,7 @@ def check_sortable(products: Products) -> ClosedRows | None:
 
 def sortable_copy(products: Products) -> Products:
     """The same queryset, of a class that can be given our order."""
-    same = products.all()
+    same = products.all().all()  # A manager's all() gives its prefetched queryset, and no copy.
     if not isinstance(same, _Sorted):
         same.__class__ = _sorted_class(type(same))
     return same
@@ -131,7 +134,10 @@ _Queryset = QuerySet[Any] if TYPE_CHECKING else object
 
 
 def _reopening(name: str) -> Any:
-    """A queryset's method that also works on a sorted slice or union, where Django refuses it."""
+    """A queryset's method that also works on a sorted slice or union, where Django refuses it.
+
+    Shops may rely on that, as ``sort_products`` promises a queryset "for further filters".
+    """
 
     def method(self: Any, *args: Any, **kwargs: Any) -> Any:
         try:
@@ -188,7 +194,7 @@ class _Sorted(_Queryset):  # type: ignore[misc, valid-type]
                 self._result_cache = _read(self)
             except Unsortable as reason:
                 if _holds_products(self.query):  # Nobody expects a facet in our order.
-                    reason.log()
+                    reason.report()
         super()._fetch_all()
 
     def __reduce__(self) -> Any:

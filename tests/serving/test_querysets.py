@@ -6,6 +6,7 @@ from random import Random
 
 import pytest
 from asgiref.sync import async_to_sync
+from django.core.paginator import Paginator
 from django.db import connection, transaction
 from django.db.models import Count, F, Max, Model, QuerySet, Value, Window
 from django.db.models.expressions import RawSQL
@@ -18,7 +19,7 @@ from recency.serving.querysets import slot_of
 from recency.serving.tokens import ShownShelf
 from tests.serving.listing import everything, pks, sort
 from tests.serving.making import did, selects
-from tests.shop.models import OrderLine, Product
+from tests.shop.models import Department, OrderLine, Product
 
 on_postgresql = pytest.mark.skipif(connection.vendor != "postgresql", reason="needs PostgreSQL")
 
@@ -82,6 +83,13 @@ def test_values_are_in_our_order_while_each_row_is_a_product(liked):
     assert products.values("pk", "name").distinct()[0]["pk"] == 7
     assert recency.sort_products(either([1], [3])).values("name", "id")[0]["id"] == 3
     assert list(recency.sort_products(everything()[17:]).values_list("pk", flat=True)) == [3, 2, 1]
+
+
+def test_rows_that_a_join_repeats_are_each_on_one_page(liked):
+    for order, pk in enumerate([7, 7, 7, 3, 3, 12, 12, 5]):
+        OrderLine.objects.create(order=order, product_id=pk)
+    pages = Paginator(recency.sort_products(everything().filter(orderline__order__gte=0)), 3)
+    assert [pks(page) for page in pages] == [[7, 7, 7], [3, 3, 12], [12, 5]]
 
 
 def test_a_slice_is_ours_in_a_subquery_too(liked):
@@ -149,6 +157,21 @@ def test_where_we_cannot_sort_the_log_says_why(liked, caplog, monkeypatch, befor
     assert list(after(recency.sort_products(before()))) == list(after(before()))
     [record] = caplog.records
     assert (record.levelname, reason in record.message) == ("WARNING", True)
+
+
+def test_a_shops_tests_are_told_what_cannot_be_sorted(liked, settings):
+    settings.RECENCY_STRICT = True
+    with pytest.raises(recency.RecencyError, match="groups of products"):
+        recency.sort_products(Product.objects.values("category").distinct())
+    assert len(recency.sort_products(Product.objects.all()).values("category").distinct()) == 2
+
+
+def test_a_prefetched_relation_is_sorted_and_left_as_it_was(garments):
+    did("earlier", 3)
+    recency.run()
+    tops = Department.objects.prefetch_related("garment_set").get(name="Tops")
+    assert pks(recency.sort_products(tops.garment_set)) == [3, 1, 2, 4]
+    assert pks(tops.garment_set.all().filter()[:1]) == [1]
 
 
 @on_postgresql

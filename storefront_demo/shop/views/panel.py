@@ -46,7 +46,9 @@ def context(request: HttpRequest, product: Product) -> dict[str, Any] | None:
         for rank, (sku, p) in enumerate(entries, 1)
         if sku in products
     ]
-    others = Product.objects.filter(stock__gt=0).exclude(pk=product.pk)
+    # The shelf leaves these to the one below it, so a wave to them would seem to do nothing.
+    together = [slot.key for slot in recency.recommend(product, placement="bought-together").slots]
+    others = Product.objects.filter(stock__gt=0).exclude(sku__in=[product.sku, *together])
     return {
         "rows": rows[:_ROWS],
         "top": entries[0][1] if entries else 1,
