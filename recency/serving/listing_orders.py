@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
+from hashlib import blake2b
 from itertools import chain, islice
 from typing import Any
 from zlib import crc32
@@ -16,7 +17,6 @@ from recency.catalogue import Products
 from recency.core import clock
 from recency.serving.rules import DatedRule, RulesInForce
 from recency.serving.snapshots import Snapshot
-from recency.storage.caching import cache_key
 
 LENGTH = 500
 """So many products are put in our order. The rest follow in the shop's own."""
@@ -48,7 +48,7 @@ class Listing:
             sql, values = "", ()
         times = [_as_time(value) for value in values]
         lasting = [str(value) for value, time in zip(values, times, strict=True) if time is None]
-        self.name = cache_key("listing", queryset.db, sql, lasting)
+        self.name = _digest(queryset.db, sql, lasting)
         self.times = [time for time in times if time is not None]
 
     @cached_property
@@ -75,7 +75,7 @@ class KeyListing(Listing):
 
     def __init__(self, keys: Collection[str]) -> None:
         self._keys = dict.fromkeys(keys)
-        self.name = cache_key("listing", sorted(self._keys))
+        self.name = _digest(sorted(self._keys))
 
     @cached_property
     def queryset(self) -> Products:  # type: ignore[override]
@@ -90,6 +90,10 @@ class KeyListing(Listing):
 
     def holding(self, keys: Sequence[str]) -> list[str]:
         return [key for key in keys if key in self._keys]
+
+
+def _digest(*parts: object) -> str:
+    return blake2b(repr(parts).encode(errors="replace"), digest_size=16).hexdigest()
 
 
 def _as_time(value: Any) -> int | None:

@@ -13,6 +13,7 @@ import recency
 from recency.core import clock
 from recency.core.values import Kind
 from recency.models import Event, Experiment, Recommender
+from recency.serving import paging
 from recency.serving.querysets import slot_of
 from recency.shoppers.visitors import id_of
 from recency.storage import caching
@@ -95,6 +96,18 @@ def test_a_stranger_is_not_taken_for_a_shopper_from_before_or_from_elsewhere(vis
     visit(1)
     opens_now("b" * 32, 4, 1)
     assert pks(visit(1, "b" * 32, address="203.0.113.2")) == [5]
+
+
+def test_nothing_is_noted_of_a_stranger_who_has_not_consented(visit, settings, monkeypatch):
+    settings.RECENCY_CONSENT = lambda request: False
+    monkeypatch.setattr(paging, "with_cache", (used := []).append)
+    assert (pks(visit(1)), used) == ([3], [])
+
+
+def test_a_shopper_who_is_known_only_after_the_first_page_goes_on_in_its_order(visit):
+    did(ANN, 4, 1, ago=60)
+    visit(1)
+    assert pks(visit(2, ANN)) == [5]
 
 
 def test_who_began_as_a_stranger_is_in_no_arm(visit, recommender):

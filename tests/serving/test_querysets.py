@@ -70,6 +70,16 @@ def test_a_queryset_with_no_order_now_has_one(liked):
     assert (products.ordered, products.first().pk, pks(products[3:5])) == (True, 7, [1, 2])
 
 
+def test_the_models_own_ordering_follows_ours(liked, monkeypatch):
+    monkeypatch.setattr(Product._meta, "ordering", ["-pk"])
+    assert pks(recency.sort_products(Product.objects.all())) == liked
+
+
+@pytest.mark.logs_errors
+def test_a_page_that_is_sorted_again_keeps_its_products(liked):
+    assert sort(recency.sort_products(everything())[:2]) == [7, 3]
+
+
 def test_facets_count_products(liked):
     facets = recency.sort_products(Product.objects.all()).values_list("category")
     assert sorted(facets.annotate(Count("pk"))) == [("a", 10), ("b", 10)]
@@ -113,6 +123,10 @@ def test_a_sorted_slice_or_union_may_still_be_filtered(liked, make):
     assert pks(products.filter(category="b").prefetch_related("orderline_set")) == [3, 1]
     assert pks(products.order_by("pk")) == [1, 2, 3, 4]
     assert pks(products.iterator())[0] == 3
+
+
+def test_a_sorted_union_can_be_reversed(liked):
+    assert pks(recency.sort_products(either([1, 2], [3]).order_by("pk")).reverse()) == [2, 1, 3]
 
 
 def test_a_later_page_of_a_slice_is_signed_with_its_own_offset(liked):
