@@ -135,3 +135,14 @@ def test_a_login_loads_no_orders_between_the_customers_own(table, monkeypatch):
     monkeypatch.setattr(ledger, "load", lambda rows: loaded.extend(load(rows)) or load(rows))
     read()
     assert len(loaded) == 2
+
+
+def test_adding_a_hook_takes_an_unmatched_purchase_off_its_arm(buy, recommender, settings):
+    test = Experiment.objects.create(recommender=recommender, name="Test")
+    log(ANN, "7", Kind.CLICK, position=1, experiment_id=test.pk, arm=1)
+    buy(ANN, 7)
+    recency.run()
+    assert report_of(test).treatment.sums.buyers == 1
+    settings.RECENCY_ORDERS = lambda *_: []
+    read()
+    assert report_of(test).treatment.sums.buyers == 0

@@ -13,6 +13,7 @@ from recency.core import clock
 from recency.core.experiments.spending import Spending
 from recency.core.money import to_units
 from recency.core.values import Kind
+from recency.jobs.run.run import run_in_shards, run_shard
 from recency.jobs.totals.tally import Tally
 from recency.models import ArmTotal, DailyItem, DailyTotal, Experiment, Participant
 from recency.orders.revenue import update_revenue
@@ -173,3 +174,15 @@ def test_counting_and_reporting_ask_no_replica(add, recommender):
         assert totals_of(recommender.pk, 2).whole.revenue == 7
         assert report_of(test).treatment.spending.total == 7
         assert len(list(report_rows(recommender))) == 2
+
+
+def test_revenue_that_is_updated_before_the_shards_have_read_reaches_its_arm(add, recommender):
+    test = Experiment.objects.create(recommender=recommender, name="Test")
+    add(Kind.CLICK, item="B", position=1, experiment_id=test.pk, arm=1)
+    add(Kind.PURCHASE, item="B", price=7)
+    waiting = []
+    run_in_shards(recommender, 2, waiting.append)
+    update_revenue(recommender.pk)
+    while waiting:
+        run_shard(waiting.pop(0), waiting.append)
+    assert report_of(test).treatment.spending.total == 7
