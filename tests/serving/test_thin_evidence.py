@@ -87,6 +87,14 @@ def test_a_dozen_visits_overtake_any_number_of_orders(shop):
     assert shown(1)[:2] == [8, 2]
 
 
+def test_orders_fade_from_a_list_that_has_many_visits(shop):
+    shop.sell(1, 2, times=60)
+    visits(60, 1, 8)
+    visits(4, 1, 10)
+    recency.run()
+    assert shown(1)[:3] == [8, 10, 2]
+
+
 def test_the_papers_list_knows_no_orders(shop):
     recency.configure(preset="paper", organic=True)
     shop.sell(1, 2, times=5)
@@ -218,6 +226,16 @@ def test_lists_from_before_the_upgrade_claim_only_what_is_sure_until_they_are_co
     assert together(1) == (OFTEN, [2])
     job()
     assert sorted(together(1)[1]) == [2, 3]
+
+
+def test_an_order_history_keeps_its_often_through_a_rebuild_and_a_refund(shop):
+    history = [(order, pk) for order in "ab" for pk in (1, 2, *range(10, 20))]
+    recency.bootstrap(orders=history)
+    shop.sell(1, 2, key="refunded")
+    recency.rebuild()
+    shop.sell(key="refunded")
+    recency.run()
+    assert sorted(shown(1, placement="bought-together", count=20)) == [2, *range(10, 20)]
 
 
 def test_gift_wrap_does_not_lead_a_true_companion(shop):
