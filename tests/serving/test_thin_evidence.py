@@ -18,6 +18,7 @@ from recency.models import (
     OrderList,
     Placement,
     Progress,
+    ShelfFit,
 )
 from recency.models.ranking import Demand
 from tests.making import ranked
@@ -32,11 +33,11 @@ class Shop:
     """Its orders are a guest's unless they name a customer, and its hook gives them all."""
 
     def __init__(self):
-        self.orders, self.keys = {}, count()
+        self.orders, self.keys, self.now = {}, count(), timezone.now()
 
     def sell(self, *pks, times=1, days_ago=1, free=(), customer=None, key=None):
         lines = [{"product": pk, "price": 0 if pk in free else 5} for pk in (*pks, *free)]
-        at = timezone.now() - timedelta(days_ago)
+        at = self.now - timedelta(days_ago)
         for _ in range(times):
             name = key or f"order {next(self.keys)}"
             self.orders[name] = recency.Order(key=name, at=at, lines=lines, customer=customer)
@@ -334,6 +335,7 @@ def test_events_that_have_left_the_log_are_forgotten_by_all_that_the_night_made(
     Event.objects.all().delete()
     forget_removed_events(recommender)
     assert (AnchorList.objects.count(), BaselineList.objects.count()) == (0, 0)
+    assert ShelfFit.objects.get().first_views is None
     assert not NightlyList.objects.filter(kind=NightlyList.Kind.SECOND_STEP).exists()
     assert {slot.source for slot in recency.recommend(1).slots} == {"similar"}
     assert {slot.source for slot in recency.recommend(placement="for-you").slots} == {"catalogue"}
