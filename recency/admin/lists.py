@@ -16,7 +16,7 @@ from recency.admin.list_index import index_context
 from recency.admin.placement_choice import placement_label
 from recency.admin.previews import Card, Preview, keys_in_query
 from recency.admin.rule_form import RuleForm, remove_twins
-from recency.admin.rule_status import RuleWording, warnings_about
+from recency.admin.rule_status import RuleWording, name_rules, warnings_about
 from recency.admin.widgets import ProductSelect
 from recency.core.errors import RecencyError
 from recency.core.ranking.signals import GROWN
@@ -123,19 +123,7 @@ class ListAdmin(ReadOnlyAdmin):
         action = request.POST.get("action")
         if action == "reset":
             require(self.has_change_permission(request))
-            try:
-                reset_list(recommender.pk, anchor)
-            except RecencyError as error:
-                messages.error(request, str(error))
-            else:
-                self.log_change(
-                    request,
-                    recommender,
-                    _("Reset the list of %s.") % described([anchor])[anchor].name,
-                )
-                messages.success(
-                    request, _("The list has forgotten what it learned from shoppers' moves.")
-                )
+            self._reset(request, recommender, anchor)
         elif action == "remove":
             require(request.user.has_perm("recency.delete_rule"))
             self._remove_rule(request, recommender)
@@ -145,13 +133,23 @@ class ListAdmin(ReadOnlyAdmin):
         else:
             raise BadRequest
 
+    def _reset(self, request: HttpRequest, recommender: Recommender, anchor: str) -> None:
+        try:
+            reset_list(recommender.pk, anchor)
+        except RecencyError as error:
+            messages.error(request, str(error))
+            return
+        name = described([anchor])[anchor].name
+        self.log_change(request, recommender, _("Reset the list of %s.") % name)
+        messages.success(request, _("The list has forgotten what it learned from shoppers' moves."))
+
     def _remove_rule(self, request: HttpRequest, recommender: Recommender) -> None:
         try:
             rules = recommender.rules.filter(pk=int(request.POST.get("rule", "")))
         except ValueError as error:
             raise BadRequest from error
         if rules:  # A second click finds it gone.
-            RuleWording(rules)
+            name_rules(rules)
             self.log_deletions(request, rules)
             rules.delete()
         messages.success(request, _("The rule is removed."))

@@ -15,7 +15,7 @@ from recency.admin.base import ReadOnlyAdmin, require
 from recency.admin.jobs import JOB_BUTTONS
 from recency.admin.period import SPANS, period_of
 from recency.admin.placement_choice import placement_label
-from recency.admin.rule_status import RuleWording
+from recency.admin.rule_status import name_rules
 from recency.admin.setup_steps import description_sources, steps_of
 from recency.models import Overview, Recommender
 from recency.reports.export import report_rows
@@ -100,7 +100,7 @@ def _broken_rules(recommender: Recommender) -> dict[str, Any]:
         rules = [rule for rule in recommender.rules.order_by("-pk") if not rule.has_ended]
         broken = [pair for pair in zip(rules, gaps_in(rules), strict=True) if pair[1]]
     named = broken[:_BROKEN_RULES]
-    RuleWording(rule for rule, reasons in named)
+    name_rules(rule for rule, reasons in named)
     return {"broken_rules": named, "more_broken_rules": len(broken) - len(named)}
 
 

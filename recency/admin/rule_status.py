@@ -61,6 +61,11 @@ class RuleWording:
         return " ".join([*sentences, *effect.notes])
 
 
+def name_rules(rules: Iterable[Rule]) -> None:
+    """Has Django's messages and history call these rules by their products' names."""
+    RuleWording(rules)
+
+
 def effects(request: HttpRequest, rules: Sequence[Rule]) -> dict[int, Effect]:
     """By the rule's id. Absent if a hook fails."""
     found: dict[int, Effect] = {}

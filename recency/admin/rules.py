@@ -20,7 +20,7 @@ from recency.admin.placement_choice import placement_label
 from recency.admin.previews import shop_hosts
 from recency.admin.products import find_products
 from recency.admin.rule_form import RuleForm, remove_twins
-from recency.admin.rule_status import RuleWording, effects, warnings_about
+from recency.admin.rule_status import RuleWording, effects, name_rules, warnings_about
 from recency.catalogue.assortment import Assortment
 from recency.models import Rule
 from recency.models.rules import split_reference
@@ -114,11 +114,11 @@ class RuleAdmin(OwnedAdmin):
 
     def get_object(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         if rule := super().get_object(request, *args, **kwargs):
-            RuleWording([rule])
+            name_rules([rule])
         return rule
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
-        RuleWording(objs)
+        name_rules(objs)
         return super().get_deleted_objects(objs, request)
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
