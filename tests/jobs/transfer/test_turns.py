@@ -1,6 +1,5 @@
 """An import beside the shop's other work."""
 
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -8,6 +7,7 @@ from django.contrib.auth.models import User
 from django.db import connection, transaction
 
 import recency
+from recency.jobs.transfer import importing
 from recency.jobs.transfer.storing import EventStore
 from recency.models import ErasedCustomer, Event, LedgerOrder
 from recency.models.imports import Import
@@ -95,25 +95,22 @@ def test_a_shop_writes_between_the_turns(file, monkeypatch):
     assert items.count("AB") >= 4
 
 
-@pytest.mark.skipif(connection.vendor == "sqlite", reason="needs PostgreSQL or MariaDB")
-def test_a_run_and_a_change_of_tuning_do_not_wait_for_an_import(file, monkeypatch):
+def test_a_run_and_a_change_of_tuning_go_between_an_imports_batches(file, monkeypatch):
     log([(0, "", "B", "click", "A")])
-    storing, finished = threading.Event(), threading.Event()
-
-    def wait(_):
-        storing.set()
-        assert finished.wait(20)
+    turn, runs = importing.writing_ledger, []
 
     def others():
-        storing.wait(20)
         recency.configure(exploration=0.1)
-        run = recency.run()
-        finished.set()
-        return run
+        return recency.run()
 
-    after_each_batch(monkeypatch, wait)
-    report, run = together(lambda: recency.import_events(file), others)
-    assert (report.imported, run.events_applied, recency.run().events_applied) == (100, 1, 100)
+    def after_the_others():
+        if Event.objects.count() == 21:
+            runs.extend(together(others))
+        return turn()
+
+    monkeypatch.setattr(importing, "writing_ledger", after_the_others)
+    assert recency.import_events(file).imported == 100
+    assert [run.events_applied for run in (*runs, recency.run())] == [21, 80]
 
 
 @pytest.mark.skipif(connection.vendor == "sqlite", reason="needs PostgreSQL or MariaDB")
