@@ -5,6 +5,7 @@ from collections.abc import Collection, Container, Iterable, Iterator, Mapping, 
 from dataclasses import replace
 from enum import Enum, auto
 from functools import cached_property
+from itertools import islice
 from random import Random
 
 from django.db.models import Model
@@ -150,17 +151,21 @@ class Filling:
         ]
 
     def _batches(self, offers: Iterable[Offer], barred: Container[str]) -> Iterator[Offer]:
-        """Yields each offer's head, which is nearly always enough, and then the rest of it."""
+        """Yields each offer's head, which is nearly always enough, then some more, then the rest."""
         count = self._context.count
         choosy = self._rules.favours or self._rules.parts or self._context.placement.per_category
         head = FAVOURED_AMONG * count if choosy else count + SPARE
         for offer in offers:
-            keys = offer.keys[: _MOST_FETCHED + head]
-            end = free = 0
-            while end < len(keys) and free < head:
-                free += keys[end] not in barred
-                end += 1
-            yield from (offer._replace(keys=part) for part in (keys[:end], keys[end:]) if part)
+            batch: list[str] = []
+            free, size = 0, head
+            for key in islice(offer.keys, _MOST_FETCHED + head):
+                batch.append(key)
+                free += key not in barred
+                if free == size:
+                    yield offer._replace(keys=batch)
+                    batch, free, size = [], 0, 2 * head if size == head else _MOST_FETCHED
+            if batch:
+                yield offer._replace(keys=batch)
 
     def _place_pins(self, without: Container[str]) -> None:
         for pin in self._pins:
