@@ -78,6 +78,7 @@ def test_the_models_own_ordering_follows_ours(liked, monkeypatch):
 @pytest.mark.logs_errors
 def test_a_page_that_is_sorted_again_keeps_its_products(liked):
     assert sort(recency.sort_products(everything())[:2]) == [7, 3]
+    assert sort(recency.sort_products(everything()[10:])[:2]) == [7, 3]
 
 
 def test_facets_count_products(liked):
