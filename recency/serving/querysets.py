@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from django.db import NotSupportedError
 from django.db.models import Model, OrderBy, QuerySet
 from django.db.models.expressions import RawSQL
+from django.db.models.query import ModelIterable
 
 from recency import catalogue, conf
 from recency.catalogue import Products
@@ -62,7 +63,7 @@ class _Sorting(NamedTuple):
     """With no items, as only a page of the listing has those."""
     standard_ordering: bool
     """Django's flag when the queryset was sorted. ``reverse`` turns it."""
-    closed: ClosedRows | None
+    closed: ClosedRows | None = None
 
 
 class _Ordering(tuple[Any, ...]):
@@ -208,6 +209,10 @@ def _sorted_class(own: type) -> Any:
 
 def _unpickled(own: type) -> Any:
     return object.__new__(_sorted_class(own))
+
+
+# Querysets that version 3 pickled into a shop's cache name these, and a _Sorting of three fields.
+_ListingIterable, _IsAmong, _Place = ModelIterable, IsAmong, Place
 
 
 def _reopened(products: Products) -> Products:

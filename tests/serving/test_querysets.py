@@ -198,6 +198,14 @@ def test_distinct_with_server_side_binding(liked, monkeypatch):
     assert (pks(products), pks(products[:2])) == (liked, [7, 3])
 
 
+def test_what_version_3_pickled_into_a_cache_still_opens():
+    """A whole queryset's pickle holds Django's version, so these are only its parts of ours."""
+    module = b"crecency.serving.querysets\n"
+    for name in (b"_ListingIterable", b"_IsAmong", b"_Place", b"ListedSlot"):
+        assert isinstance(pickle.loads(module + name + b"\n."), type)
+    assert pickle.loads(module + b"_Sorting\n((V7\ntN(ttR.").keys == ("7",)
+
+
 def test_an_async_view_can_sort(liked):
     async def view():
         products = await recency.asort_products(everything())
