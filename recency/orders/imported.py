@@ -67,7 +67,7 @@ def _order_of(
 ) -> StoredOrder | None:
     """The imported order that the entry is of, if any. Afterwards no other has its number."""
     items = {line.item for line in entry.lines} - {""}
-    outline, number = Outline(entry.at, {entry.customer} - {""}, items, entry.source), entry.digest
+    outline, number = Outline(entry.at, "", entry.customer, items, entry.source), entry.digest
     if holder and (holder.recorded_at or is_same_order(Outline.of(holder), outline)):
         return holder
     digests = {one.digest for one in statements} - {number}

@@ -17,15 +17,19 @@ class Outline(NamedTuple):
     """What tells an order from another with its number."""
 
     at: int
-    buyers: Set[str]
-    """What files and the shop call its buyer. A browser's id cannot be compared with those."""
+    visitor: str
+    """What a file calls its buyer. A browser's id cannot be compared with that."""
+    customer: str
     items: Set[str]
     source: int = Source.IMPORTED
 
     @classmethod
     def of(cls, order: StoredOrder) -> "Outline":
-        buyers = {order.imported_visitor, order.customer} - {""}
-        return cls(order.at, buyers, order.items, order.source)
+        return cls(order.at, order.imported_visitor, order.customer, order.items, order.source)
+
+    @property
+    def buyers(self) -> set[str]:
+        return {self.visitor, self.customer} - {""}
 
 
 def is_same_order(one: Outline, other: Outline, *, is_reused: bool = False) -> bool:
@@ -33,19 +37,22 @@ def is_same_order(one: Outline, other: Outline, *, is_reused: bool = False) -> b
 
     ``is_reused`` says that the number is known to stand for several imported orders.
     """
-    apart = abs(one.at - other.at)
+    apart, are_imported = abs(one.at - other.at), one.source == other.source
     share_buyer = bool(one.buyers & other.buyers)
-    buyers_differ = bool(one.buyers and other.buyers) and not share_buyer
-    share_item = bool(one.items & other.items)
+    names_differ = bool(one.buyers and other.buyers) and not share_buyer
+    items_differ = bool(one.items and other.items) and not one.items & other.items
+    if is_reused and (are_imported or apart > SAME_ORDER):
+        return apart <= clock.DAY and not names_differ
     if apart > SAME_ORDER:
-        if share_buyer:
-            return not is_reused and (share_item or not (one.items and other.items))
-        return not (buyers_differ or is_reused) and _have_same_items(one, other)
-    if one.source != other.source:
-        return True  # The shop and a file may well call one buyer by two names.
-    if is_reused:
-        return apart <= clock.DAY and not buyers_differ
-    return not buyers_differ or (apart < clock.DAY and share_item)
+        return (
+            not items_differ if share_buyer else not names_differ and _have_same_items(one, other)
+        )
+    if share_buyer:
+        return True
+    # The shop and a file may well call one buyer by two names, unless both name the account.
+    buyers_differ = names_differ and (are_imported or bool(one.customer and other.customer))
+    # One difference may be an exchange, the day of the payment, or accounts that were merged.
+    return buyers_differ + items_differ + (apart >= clock.DAY) < 2
 
 
 def pair_up(imported: Sequence[Outline], known: Mapping[str, Outline]) -> dict[int, str]:

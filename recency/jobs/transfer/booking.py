@@ -159,8 +159,9 @@ def _outlines(dossier: Dossier) -> dict[str, Outline]:
     for said in (*dossier.bases.values(), *dossier.statements):
         if said.lines is not None:
             items = {line.item for line in said.lines}.union(said.covers or ()) - {""}
-            buyers = {said.visitor, said.customer} - {""}
-            outlines[said.digest] = Outline(said.at, buyers, items, said.source)
+            outlines[said.digest] = Outline(
+                said.at, said.visitor, said.customer, items, said.source
+            )
     for digest, order in dossier.orders.items():
         if order.source == Source.SHOP:
             outlines[digest] = Outline.of(order)
@@ -169,7 +170,7 @@ def _outlines(dossier: Dossier) -> dict[str, Outline]:
 
 def _outline(order: FileOrder) -> Outline:
     first, items = order.first, {line.item for line in order.listed} - {""}
-    return Outline(first.at, {first.visitor, first.customer} - {""}, items)
+    return Outline(first.at, first.visitor, first.customer, items)
 
 
 def _new_digest(dossier: Dossier, first: OrderLine, taken: Collection[str]) -> str:

@@ -40,6 +40,35 @@ def test_a_former_shops_orders_are_its_own(tmp_path, shop_is_first, products, cu
     assert sum(revenue().values()) == 3 * len(products)
 
 
+@pytest.mark.parametrize("shop_is_first", [True, False])
+@pytest.mark.parametrize(
+    ("days", "products", "customer", "orders"),
+    [
+        (5, ["B"], None, 2),
+        (5, ["A"], "7", 2),
+        (5, [], "7", 2),
+        (20, ["B"], "7", 2),
+        (20, ["B"], None, 1),
+        (5, ["B"], "1", 1),
+        (5, ["A"], None, 1),
+        (5, [], None, 1),
+    ],
+    ids=[
+        *("day and product", "day and buyer", "cancelled, day and buyer", "buyer and product"),
+        *("exchanged", "exchanged later", "paid on another day", "cancelled"),
+    ],
+)
+def test_within_a_month_two_differences_make_another_order(
+    tmp_path, shop_is_first, days, products, customer, orders
+):
+    if shop_is_first:
+        give(1001, days, *products, customer=customer)
+    load(orders_file(tmp_path, (1001, 20, "1", "A", 1, 10)), columns={"customer": "buyer"})
+    give(1001, days, *products, customer=customer)
+    recency.run()
+    assert sum(revenue().values()) == 3 * len(products) + 10 * (orders - 1)
+
+
 def test_a_recorded_purchase_does_not_join_a_former_shops_order(tmp_path):
     load(orders_file(tmp_path, (1001, 300, "ann", "A", 1, 10)))
     recency.record_purchase(None, [{"product": "B", "price": 3}], order=1001, customer="7")
