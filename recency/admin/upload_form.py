@@ -29,7 +29,9 @@ _FIELDS = {
     "skip-status": "skip_statuses",
     "keep-status": "keep_statuses",
 }
-_OPTION = re.compile(r"--([a-z-]+)(?: (\w+='[^']*'(?:\"'\"'[^']*')*|[\w=.:/%+@-]*[\w%]|[.,]))?")
+_OPTION = re.compile(
+    r"--([a-z-]+)(?: (\w+='[^']*'(?:\"'\"'[^']*')*|'[^']*=\w+'|[\w=.:/%+@-]*[\w%]|[.,]))?"
+)
 
 _COLUMN = "column_"
 _USUAL_COLUMNS = 12
@@ -199,5 +201,10 @@ def in_the_forms_words(message: str) -> str:
             return f"{words}: {choices[value]}" if value in choices else f"{words} {value}"
         return f"{value} in {words}" if "=" in value else f"{words} {value}"
 
+    def labels_for(names: re.Match[str]) -> str:
+        return ", ".join(f"“{column_label(n)}”" if n in LABELS else n for n in names[0].split(", "))
+
+    message = re.sub(r"(?<=no column for ).*?(?= among )", labels_for, message)
+    message = message.replace("the visitor is empty", f"“{column_label('visitor')}” is empty")
     message = re.sub(r"\bgive (?=--column )", "choose ", message)
     return _OPTION.sub(field_for, message).replace("” “", "” and “")

@@ -33,6 +33,7 @@ _SHEET_ERROR = re.compile("#|Err:")  # Such as #DIV/0!, which has a digit.
 _NEGATIVE = re.compile(r"-|\([^)]*#|\bCR$")
 _SCALE = re.compile("[cp¢%万千]|(?i:[km]|mio|mil|[mb]n|ct|cents?|pence|lakhs?)")
 """Beside such a sign, the number is not in whole units of the currency."""
+_CENTS = re.compile(r"(?:(?i:[\W_](?:cents?|pence|minor(?:[ _]units?)?))|[a-z]Cents)\W*$")
 
 
 class Amount(NamedTuple):
@@ -87,6 +88,7 @@ class Amounts:
         """``given`` is the currency that the user named, and ``usual`` the recommender's."""
         self.table, self.decimal, self.given, self.currency = table, decimal, given, given or usual
         self._in_heading = {name: split_heading(table.heading_of(name))[1] for name in MONEY}
+        self._in_cents = {name for name in MONEY if _CENTS.search(table.heading_of(name))}
         self._guesses: dict[str, str] = {}
         self._unread: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
@@ -98,6 +100,8 @@ class Amounts:
         if number is None and text.lower() not in PLACEHOLDERS:
             self._unread[name] += 1
             self._examples.setdefault(name, f"{text} {named}".strip())
+        if number and name in self._in_cents:
+            number = number.scaleb(-get_currency_precision(currency or self.currency))
         return number, currency
 
     def number(self, amount: Amount, currency: str, mark: str = "") -> Decimal | None:
@@ -113,6 +117,8 @@ class Amounts:
                 f"The {name.replace('_', ' ')} is left empty on {count:,} of the lines, where it "
                 f"is no clear amount, such as {self._examples[name][:40]!r}."
             )
+        for name in sorted(self._in_cents):
+            yield f"{self.table.heading_of(name)!r} is read in the currency's smallest unit."
         yield from self._guesses.values()
 
     def _parse(self, text: str, named: str | None) -> tuple[Decimal | None, str]:

@@ -17,9 +17,10 @@ from recency.core.values import MAX_KEY_LENGTH, MAX_SHELF_LENGTH, EventBatch, Ki
 from recency.files import times
 from recency.files.amounts import Amounts
 from recency.files.checks.audit import Audit, UnreadColumn
-from recency.files.columns import Chosen, by_our_names, simplify
+from recency.files.checks.words import CountProducts, buyer_column, check_words
+from recency.files.columns import Chosen, by_our_names, option, simplify
 from recency.files.currencies import currencies_of
-from recency.files.guessing import CountProducts, address_column, settle_columns
+from recency.files.guessing import address_column, settle_columns
 from recency.files.keys import checked_key, is_compound, parse_key
 from recency.files.kinds import EXAMPLES, KINDS, OTHER_MEANINGS, RETURN, Kinds, LeftOut, is_refund
 from recency.files.lines import LineReader
@@ -59,6 +60,7 @@ _UNIT = re.compile(
     r"|(utc|gmt|local|date|time|datetime|timestamp|unix|epoch|string|text|int|integer|long|float"
     r"|(milli|micro)?seconds|sec|ms|s)\b.*"
 )
+_WHO = "visitor", "visit", "order", "email"
 _REMEDIES = {
     "the visitor is empty": "Name a column for it with --column visitor=HEADING, or give",
     "a click needs": "Read clicks as views with --map-kind click=view, or give",
@@ -191,6 +193,8 @@ class _EventFile:
         self.findings = Findings(
             name, shape.name, table.digest, table.choices, address_column(table)
         )
+        self._doubts = check_words(table, shape, reader.count_products) if with_orders else []
+        self._unread_buyer = buyer_column(table)
         self.findings.has_whole_orders = shape.has_whole_orders
         self.kinds = Kinds(table, shape, options.kind or "", options.kinds)
         self.times = times.RowTimes(reader.zone, self._date_order)
@@ -232,13 +236,22 @@ class _EventFile:
     def _finish(self) -> None:
         found, audit = self.findings, self.audit
         audit.finish(self.shape, self.times.zone)
-        found.rows, found.unread, found.warnings = self._rows, audit.unread, audit.warnings
+        found.rows, found.unread, found.warnings = (
+            self._rows,
+            audit.unread,
+            self._doubts + audit.warnings,
+        )
         if self._future:
             found.warnings.append(
                 f"Found a date in the future on {counted(self._future, 'line')}, such as "
                 f"{self._first_in_future}."
             )
-        unused = () if audit.has_orders or found.kinds["purchase"] else MONEY
+        unused: tuple[str, ...] = () if audit.has_orders or found.kinds["purchase"] else MONEY
+        # With one kind for all, the file's own only tell the returns.
+        has_own_kinds = self.left_out.keys() & {LeftOut.RETURN, LeftOut.OTHER_KIND}
+        kind = self.table.columns.get("kind")
+        if self.options.kind and kind and not (kind.chosen or has_own_kinds):
+            unused += ("kind",)
         found.columns = {
             name: own for name, own in self.table.sources.items() if name not in unused
         }
@@ -362,6 +375,11 @@ class _EventFile:
 
     def _invalid(self, number: int, row: Record, cells: Sequence[str], fault: str) -> None:
         if not self.options.skip_invalid:
+            if "the visitor is empty" in fault and self.table.sources.keys().isdisjoint(_WHO):
+                raise FileError(
+                    f"line {number}: the visitor is empty, as no column is known to name one. Name "
+                    f"it with {option('visitor', self._unread_buyer or 'HEADING')}."
+                )
             remedy = next(remedy for words, remedy in _REMEDIES.items() if words in fault)
             raise FileError(f"line {number}: {fault}. {remedy} --skip-invalid to go on without it.")
         is_of_order = self.kinds.meaning(row.get("kind", "")) in (_PURCHASE, RETURN)

@@ -2,20 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
+from recency.files.checks.words import FEW_WORDS, CountProducts
 from recency.files.columns import Column, heading, option, simplify
 from recency.files.currencies import currencies_of, split_heading
-from recency.files.kinds import FLAGS, LeftOut, fault_of, is_status, truth_of
+from recency.files.kinds import FLAGS, is_status, truth_of
 from recency.files.shapes import MONEY, OTHER, OURS, PLACEHOLDERS, PRICES, Shape
 from recency.files.source import FileError
 from recency.files.tabular import Table
 from recency.files.times import date_of
 from recency.files.visitors import is_address
-
-CountProducts = Callable[[Collection[str]], int]
-"""How many of these keys are the shop's products."""
 
 _TIME_OF_DAY = re.compile(
     r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp]\.?[Mm]\.?)? ?(Z|UTC|[+-][\d:]+)?|0[.,]\d+"
@@ -24,15 +22,16 @@ _WORDS = {"ALL", "TOP", "CUP", "MOP", "PEN", "GEL", "MAD", "TRY", "BOB", "SOS", 
 """Currencies' codes that may as well be a category or a name."""
 _STATES = ("state", "estado", "stato", "état", "stav", "stan", "tila", "durum")
 """Most of these may also head a part of an address."""
-_FEW_STATUSES = 15
+_MAIL = re.compile("(ad+res+e?)?(e?mail|courriel|correo|epost)(ad+res+e?)?")
 
 
 def settle_columns(
     table: Table, shape: Shape, count_products: CountProducts | None, has_currency: bool
 ) -> None:
     """Decides what headings alone cannot."""
-    table.refuse_repeated("timestamp", "visitor", "item", "kind", "anchor", *PRICES)
+    table.refuse_repeated("timestamp", "visitor", "item", "kind", "anchor")
     if shape is OURS:
+        table.refuse_repeated(*PRICES)
         return
     _settle_time(table)
     _settle_order(table)
@@ -41,6 +40,7 @@ def settle_columns(
     if not any(map(table.heading_of, PRICES)):
         _find_beside_currency(table)
     _settle_money(table)
+    table.refuse_repeated(*PRICES)  # Only now, as a total that was named leaves them unread.
     if not has_currency and any(map(table.heading_of, (*PRICES, "order", "order_total"))):
         _find_currency(table)
 
@@ -51,8 +51,9 @@ def address_column(table: Table) -> str:
         if table.heading_of(name) and any(map(is_address, table.values(name))):
             return table.choice_of(name)
     for choice in table.choices if table.heading_of("order") else ():
-        # A column with one address throughout is the seller's.
-        if len(set(filter(is_address, table.sample(choice)))) > 1:
+        # A column with one address throughout is the seller's, unless it is plainly headed.
+        least = 1 if _MAIL.fullmatch(simplify(choice)) else 2
+        if len(set(filter(is_address, table.sample(choice)))) >= least:
             return choice
     return ""
 
@@ -181,24 +182,11 @@ def _settle_status(table: Table, shape: Shape) -> None:
     if shape is not OTHER or "status" not in table.columns or table.heading_of("status"):
         return
     for written in _unread(table) if table.heading_of("order") else ():
-        if len(words := sorted(set(table.sample(written)))) > _FEW_STATUSES:
-            continue
-        if heading(written) in _STATES and any(map(is_status, words)):
-            table.columns["status"] = Column("status", [written], required=False)
-            return
-        if undone := [word for word in words if fault_of(word, shape) == LeftOut.CANCELLED]:
-            table.notes.append(
-                f"{written!r} is not read, and has values such as {undone[0][:40]!r}. If those "
-                f"{_status_advice(table, written, undone)}."
-            )
-
-
-def _status_advice(table: Table, choice: str, undone: list[str]) -> str:
-    """A status is on all lines of a sale. A return is a line beside the sale that it takes back."""
-    sales = list(zip(table.values("order"), table.values("item"), strict=True))
-    if _mixed(sales, [word in undone for word in table.sample(choice)]):
-        return f"are returns, give {option('kind', choice)} --kind purchase"
-    return f"are statuses, give {option('status', choice)}"
+        if heading(written) in _STATES:
+            words = set(table.sample(written))
+            if len(words) <= FEW_WORDS and any(map(is_status, words)):
+                table.columns["status"] = Column("status", [written], required=False)
+                return
 
 
 def _settle_money(table: Table) -> None:

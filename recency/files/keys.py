@@ -21,7 +21,8 @@ _TIMES = "\N{MULTIPLICATION SIGN}"
 # "10 x 15 Frame" and "Frame 10 x 15" have sizes in them, and "2XL" is one.
 _COUNT = r"(?P<count>\d{1,4})"
 _COUNT_FIRST = rf"{_COUNT} ?(?:{_TIMES}(?![\d ])|[x*{_TIMES}] )(?!\d+ ?(?:[cm]m|in)\b|\d+ )"
-_COUNT_LAST = rf"(?:(?<! \d)(?<! \d\d) \(?[x*{_TIMES}]| ?\((?:qty|quantity):?) ?{_COUNT}\)?"
+_IN_BRACKETS = r" ?\((?:qty|quantity):?| \((?=\d\d?\))"
+_COUNT_LAST = rf"(?:(?<! \d)(?<! \d\d) \(?[x*{_TIMES}]|{_IN_BRACKETS}) ?{_COUNT}\)?"
 _NEXT = r"\s*(?:[,;|+\n]\s*|\Z)"
 _COUNTED = [
     re.compile(rf"(?is){_COUNT_FIRST}(?P<key>.+?){_NEXT}(?=\d+ ?(?:{_TIMES}|[x*] )|\Z)"),

@@ -41,7 +41,8 @@ KINDS = {simplify(name): kind for kind, names in _NAMES.items() for name in name
 _REFUNDED = re.compile(
     "refund|return|chargeback|chargedback|reversed|erstatt|retour|rembours|reembols|devuel|devol"
     "|rimbors|terugbet|aterbet|refunde|zwro|vracen|iade|возвра|返金|退款|환불|rambursat|hyvitet"
-    "|palautet|visszater|επιστρ|поверн"
+    "|palautet|visszater|επιστρ|поверн|[ck]redit(not|memo|fakt|factu)|notad[ei]credit|gutschrift"
+    "|^(facturedavoir|avoir)$"
 )
 _UNDONE = re.compile(
     "cancel|void|fail|declin|reject|refus|denied|fraud|expir|abandon|trash|delet|error|storn"
@@ -71,8 +72,9 @@ _ON_ITS_WAY = re.compile(
 
 FLAGS = {"paid": {True: "paid", False: "unpaid"}, "returned": {True: "returned"}}
 """The columns that say yes or no, and the statuses that those stand for."""
-_TRUTHS = dict.fromkeys(("1", "true", "t", "yes", "y"), True)
-_TRUTHS |= dict.fromkeys(("0", "false", "f", "no", "n"), False)
+_YES = "1 true t yes y x ja j wahr oui vrai si sí sì sim tak ano da igen kyllä evet да 是"
+_NO = "0 false f no n nein falsch nee nej nei non faux não nie ne nu nem ei hayır нет 否"  # noqa: RUF001
+_TRUTHS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 
 
 class LeftOut(StrEnum):

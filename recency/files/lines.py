@@ -9,7 +9,7 @@ from typing import Any
 from recency.core.money import to_units
 from recency.files.amounts import Amounts
 from recency.files.columns import simplify
-from recency.files.kinds import FLAGS, LeftOut, fault_of, flagged, is_refund
+from recency.files.kinds import FLAGS, LeftOut, fault_of, flagged, is_refund, truth_of
 from recency.files.orders import longest_gap
 from recency.files.shapes import ORDER_MONEY, PLACEHOLDERS, PRICES, Shape
 from recency.files.tabular import Record
@@ -157,7 +157,7 @@ class LineReader:
                 left_out = left_out or fault
                 statuses.append((status[:100], not fault))
         for name, reason in (("cancelled_at", LeftOut.CANCELLED), ("parent_item_id", LeftOut.PART)):
-            if row.get(name) and _IS_SET.match(row[name]):
+            if row.get(name) and (truth_of(row[name]) or _IS_SET.match(row[name])):
                 left_out = reason.value
         if left_out:  # Its other statuses are not counted as kept.
             statuses = [(status, kept) for status, kept in statuses if not kept]

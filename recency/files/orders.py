@@ -134,6 +134,8 @@ class Receipt:
             paid = f"a revenue of {money_text(self.units[currency], currency)}"
             paid = paid if currency in self.units else "no prices"
             yield f"{counted(count, 'order')}, with {paid}."
+        if not self.orders and (self.statuses or +self.refunds):
+            yield "No order stands, and so there is no revenue."
         for (status, kept), count in self.commonest_statuses():
             yield f"Status {status!r}: {counted(count, 'order')}, {'kept' if kept else 'left out'}."
         if self.statuses:

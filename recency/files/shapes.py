@@ -110,6 +110,10 @@ _ONLY_BY_NAME = ("order_total", "customer")
 
 LIKE_A_PRICE = re.compile("price|prei[sz]|pri[jx]|pre[cçz]|cost")
 _LIKE_A_TOTAL = re.compile("sales|revenue|total|amount|value|paid|betrag|summe|umsatz|montant")
+_NUMBER = "(id|n|no|nr|num|number|numero|numéro|nummer|code?|ref)?"
+_LIKE_A_BUYER = re.compile(
+    f"{_NUMBER}(cust(omer)?|[ck]lient[ea]?|kund(en?)?|klant|käufer|buyer|acheteur|member){_NUMBER}"
+)
 _NO_PRICE = re.compile("tax|vat|ship|fee|discount|refund|cents|qty|quantity|weight|(id|at|date)$")
 
 
@@ -284,6 +288,11 @@ def lists_orders(columns: Mapping[str, Column], headings: Sequence[str]) -> bool
     """Whether a file has orders and their money, and so holds purchases unless it says not."""
     found = {name for name, column in columns.items() if column.places(headings)}
     return "order" in found and bool(found & {*PRICES, "order_total"} or like_money(headings))
+
+
+def is_buyers(name: str) -> bool:
+    """Whether a simplified heading is that of a buyer or a buyer's number, in some language."""
+    return bool(_LIKE_A_BUYER.fullmatch(name))
 
 
 def like_money(headings: Sequence[str]) -> list[str]:

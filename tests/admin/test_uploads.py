@@ -127,6 +127,8 @@ def test_the_preview_is_a_receipt_in_the_forms_own_words(uploader):
     ("remedy", "words"),
     [
         ("give --column visitor=HEADING.", "choose “Shopper”."),
+        ("no column for timestamp, item among 'a'", "no column for “When”, “Product” among 'a'"),
+        ("--map-kind 'Nota zwrotna=return'", "Nota zwrotna=return in “The file's kinds of event”"),
         ("give --column item=items.id.", "choose “items.id” for “Product”."),
         (
             "--column quantity=" + shlex.quote("Ann's pieces") + " --column line_total=Betrag",

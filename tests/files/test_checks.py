@@ -70,6 +70,8 @@ def advised(said, options):
         for option, value in zip(words[::2], words[1::2], strict=True):
             if option == "--kind":
                 options["kind"] = value
+            elif option == "--map-kind":
+                options["kinds"] = dict([value.split("=", 1)])
             else:
                 options["columns"].update([value.split("=", 1)])
     return options
@@ -302,6 +304,85 @@ def test_any_numbers_can_be_checked_and_any_remedy_can_be_taken(read):
         assert options["columns"].items() <= read(file, **options).found.columns.items(), file
 
 
+SALES = "1,2026-03-01,c1,A,10,{0}\n2,2026-03-02,c2,B,20,{0}\n"
+WORDS = {
+    "a credit note": ("Document", "Invoice", "1,2026-03-03,c1,A,10,Credit note", 20),
+    "in German": ("Vorgang", "Verkauf", "1,2026-03-03,c1,A,10,Gutschrift", 20),
+    "in a word that we lack": ("Rodzaj", "Faktura", "1,2026-03-03,c1,A,10,Do korekty", 20),
+    "a cancellation beside its sale": ("Art", "Kauf", "1,2026-03-01,c1,A,10,Storno", 20),
+    "a refund with no product": ("Art", "Kauf", "1,2026-03-03,c1,n/a,n/a,Erstattung", 20),
+    "a status": ("Stand", "Offen", "3,2026-03-03,c1,A,10,Storniert", 30),
+    "a yes": ("Storniert", "nein", "3,2026-03-03,c1,A,10,ja", 30),
+    "a cross": ("Remboursé", "", "3,2026-03-03,c1,A,10,x", 30),
+}
+
+
+@pytest.mark.parametrize("case", WORDS)
+def test_a_column_of_words_that_takes_sales_back(read, follow, case):
+    heading, usual, line, paid = WORDS[case]
+    file = f"order_id,date,customer_id,sku,price,{heading}\n{SALES.format(usual)}{line}\n"
+    assert heading in read(file).found.warnings[0]
+    assert follow(file).revenue == paid
+
+
+def test_a_second_size_of_a_product_is_no_return(read):
+    file = f"order_id,date,customer_id,sku,price,Size\n{SALES.format('S')}1,2026-03-01,c1,A,10,XL\n"
+    assert read(file).found.warnings == []
+
+
+def test_a_refund_whose_amount_is_in_an_unread_total(read, follow):
+    rows = "1,2026-03-01,c1,A,Order,30,30\n1,2026-03-03,c1,--,Refund,--,-5\n"
+    file = f"order_id,date,customer_id,sku,Type,price,Gross\n{rows}"
+    assert "No order stands" in read(file).said
+    assert follow(file).revenue == 25
+
+
+@pytest.mark.parametrize("heading", ["Kundennr", "N° client", "Klant"])
+def test_a_buyers_number_is_offered_as_the_buyer_and_not_as_a_quantity(follow, heading):
+    result = follow(
+        f"order_id,date,{heading},sku,price\n7,2026-03-01,2,A,10\n7,2026-03-01,3,B,20\n"
+    )
+    assert (result.baskets, result.revenue) == ([("2", "A"), ("3", "B")], 30)
+
+
+def test_whole_numbers_that_are_never_few_get_no_remedy(read):
+    said = read(table("price,Regal", "20,11", "5,12", "5,17", "20,9")).said
+    assert ("may be a quantity" in said, "--column" in said) == (True, False)
+
+
+def test_a_file_with_no_buyer_is_not_told_to_skip_all_its_lines(read):
+    with pytest.raises(RecencyError, match=r"Name it with --column visitor=Client\.$"):
+        read("date,sku,Client\n2026-03-01,A,c1\n", kind="purchase")
+
+
+@pytest.mark.parametrize(
+    ("heading", "currency", "paid"),
+    [("price_cents", "EUR", 40), ("priceCents", None, 40), ("price_cents", "JPY", 4000)],
+)
+def test_a_price_in_cents(read, heading, currency, paid):
+    result = read(table(heading, *["1000"] * 4), columns={"price": heading}, currency=currency)
+    assert (result.revenue, "smallest unit" in result.said) == (paid, True)
+
+
+def test_a_total_is_named_among_repeated_prices(read):
+    assert read(table("qty,price,price", *["2,5,9"] * 4), columns={"line_total": 7}).revenue == 36
+
+
+def test_a_list_under_the_heading_of_one_product_is_named(read):
+    rows = '1,2026-03-01,"Mug, Jug",30\n2,2026-03-02,Mug,8\n'
+    assert "read as one product" in read(f"order_id,date,sku,line_total\n{rows}").said
+    assert read(f"order_id,date,items,line_total\n{rows}").baskets[0] == ("1", "MugJug")
+
+
+def test_a_column_of_kinds_that_an_option_overrules_is_not_called_taken(read):
+    assert "kind" not in read(table("price,Type", *["5,Order"] * 4), kind="purchase").found.columns
+
+
+def test_one_address_under_a_plain_heading_is_the_buyers(read):
+    file = table("price,E-Mail-Adresse", *["5,ann@x.org"] * 4)
+    assert read(file).found.address_column == "E-Mail-Adresse"
+
+
 # One buyer and one time
 
 
@@ -406,6 +487,7 @@ def test_products_in_one_cell(read, columns):
         "Mug, tall x 1, Jug x 2",
         "Mug, tall (x1) | Jug (x2)",
         "Mug, tall \N{MULTIPLICATION SIGN} 1\nJug \N{MULTIPLICATION SIGN} 2",
+        "Mug, tall (1) | Jug (2)",
         "Mug, tall (Qty: 1), Jug (Qty: 2)",
     ],
 )
@@ -419,6 +501,7 @@ def test_counts_in_other_spellings(read, heading, cell):
     "names",
     [
         ["3x Zoom"],
+        ["Batteries (4)", "Heat (1995)"],
         ["1 x 2 cm tile"],
         ["Tile 10 x 1"],
         ["1x Lens", "Cap"],

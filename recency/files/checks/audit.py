@@ -6,7 +6,12 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 from recency.files.amounts import Amounts
-from recency.files.checks.deductions import find_discounts, find_returns, offer_discount
+from recency.files.checks.deductions import (
+    find_discounts,
+    find_returns,
+    offer_discount,
+    offer_refunds,
+)
 from recency.files.checks.quantities import find_quantity
 from recency.files.checks.sample import Sample, is_amount
 from recency.files.checks.sums import MONEY_LOOKS, Cells, Numbers, Sales, Skipped
@@ -92,6 +97,9 @@ class Audit:
             check_totals(sample)
             offer_discount(sample, discounts)
             find_returns(sample)
+            if self._bare_returns:
+                self._skipped[LeftOut.RETURN].finish()
+                offer_refunds(sample, self._sales.columns, self._skipped[LeftOut.RETURN].columns)
             self.warnings += sample.advice()
         for column in self._sales.columns.values():
             self.unread.append(UnreadColumn(column.heading, column.sum_text(), column.looks_like))
@@ -106,7 +114,7 @@ class Audit:
                 self.notes.append(f"{lines}{worth}{skipped.lines()}.")
         if self._bare_returns and self.with_money:
             self.warnings.append(
-                f"Found no product and no amount on {counted(self._bare_returns, 'return')}, so "
+                f"Read no product and no amount on {counted(self._bare_returns, 'return')}, so "
                 "the whole order is taken back."
             )
         if count := self.left_out[LeftOut.NO_PRODUCT]:

@@ -1,6 +1,7 @@
 """Finding the discounts and returns that are still to come off what was read."""
 
 import re
+from collections.abc import Mapping
 
 from recency.files.checks.sample import Sample, are_equal, is_steady
 from recency.files.checks.sums import NET, Numbers
@@ -85,6 +86,20 @@ def find_returns(sample: Sample) -> None:
     if found and not (is_net or sample.reads("qty_refunded", "refunded")):
         name = "qty_refunded" if "qty_refunded" in found else "refunded"
         sample.offer(name, found[name])
+
+
+def offer_refunds(
+    sample: Sample, on_sales: Mapping[str, Numbers], on_returns: Mapping[str, Numbers]
+) -> None:
+    """Offers the unread total in which returns have their amounts, if it is ours on the sales."""
+    if sample.reads("line_total", "order_total"):
+        return
+    for choice, returned in on_returns.items():
+        own = on_sales.get(choice)
+        if own and returned.total and all(own.sample) and are_equal(own.sample, sample.paid):
+            sample.warnings.append(f"{own.heading!r} is not read, and has the returns' amounts.")
+            sample.offer("line_total", choice)
+            return
 
 
 def _is_price_of_some(amount: float, pieces: float, paid: float) -> bool:

@@ -10,8 +10,10 @@ from recency.core import clock
 from recency.files.checks.sample import Sample, are_multiples, is_steady, misfit, times
 from recency.files.checks.sums import Numbers
 from recency.files.kinds import is_refund
+from recency.files.shapes import is_buyers
 
 _NO_COUNT = re.compile("rating|score|review|size|^age|age$|days|weight")
+_FEW = 3
 
 
 def find_quantity(sample: Sample, zone: tzinfo) -> None:
@@ -27,6 +29,8 @@ def find_quantity(sample: Sample, zone: tzinfo) -> None:
         sample.warnings.append(f"No quantity is read, and {names} may be one.")
     elif likely:
         sample.warn(likely[0], "looks like a quantity" if proven else "may be a quantity")
+        if not proven and min(filter(None, map(abs, likely[0].sample))) > _FEW:
+            return  # Some shopper nearly always buys few, so it is too doubtful for a remedy.
         sample.offer("quantity", likely[0].choice)
         sample.pieces = [abs(count) or 1 for count in likely[0].sample]
         if sample.reads("line_total", "line_subtotal", "order_total"):
@@ -63,7 +67,7 @@ def _may_be_quantity(sample: Sample, column: Numbers, zone: tzinfo) -> bool:
     values = column.sample
     if median(values) > 20 or are_multiples(values, sample.paid):
         return False
-    if column.is_headed_money or _NO_COUNT.search(column.name):
+    if column.is_headed_money or _NO_COUNT.search(column.name) or is_buyers(column.name):
         return False
     if len(values) > 2 and tuple(values) in _dates_and_line_numbers(sample, zone):
         return False

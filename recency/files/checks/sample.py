@@ -28,7 +28,9 @@ _MEANINGS = {
     "qty_refunded": "counts pieces that came back",
     "refunded": "was refunded and is still to come off",
 }
-_IDENTIFIER = re.compile(r"(?i:([\W_]|^)(id|no|nr|num|number|key)|code|nummer|zip)\W*$|[a-z]I[dD]$")
+_IDENTIFIER = re.compile(
+    r"(?i:([\W_]|^)(id|no|nr|num|number|key)|code|nummer|nro?|zip)\W*$|[a-z]I[dD]$"
+)
 _LINES_FOR_A_FIT = 100
 _FIT = 0.35
 
