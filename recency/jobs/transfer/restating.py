@@ -256,10 +256,14 @@ def _uncovered(order: StoredOrder, statement: Statement, base: Statement | None)
     """The lines of earlier files that stay, because this one need not hold all of the order."""
     if statement.covers is None or order.source not in (Source.LOGGED, Source.IMPORTED):
         return []
-    # An earlier release noted no file. Lines with just these amounts are these, under other keys.
-    amounts = [line.amount for line in statement.lines or ()]
-    if base and any(amounts) and amounts == [line.amount for line in order.lines]:
-        return []
+    if base and order.lines == base.lines:
+        # An earlier release noted no file, so its lines may be these under other keys.
+        amounts = [line.amount for line in statement.lines or ()]
+        is_rekeyed = any(amounts) and amounts == [line.amount for line in order.lines]
+        if is_rekeyed or (
+            base.source == Source.IMPORTED and order.items.isdisjoint(statement.covers)
+        ):
+            return []
     kept = [line for line in order.lines if line.item and line.item not in statement.covers]
     return [Line(*line[:4]) for line in kept]
 

@@ -124,11 +124,14 @@ def test_an_import_from_before_the_upgrade_is_known_and_is_no_later_ones(tmp_pat
     assert (recency.undo_import(report.id), books()) == (0, before)
 
 
-def test_its_orders_are_corrected_and_put_back(tmp_path):
-    load(file := orders_file(tmp_path, (1, 5, "ann", "7.0", 1, 10)))
+@pytest.mark.parametrize(
+    "right", [[("A", 1, 10), ("7", 1, 5)], [("B", 1, 12), ("7", 1, 3)]], ids=["a key", "all of it"]
+)
+def test_its_orders_are_corrected_and_put_back(tmp_path, right):
+    load(orders_file(tmp_path, (1, 5, "ann", "A", 1, 10), (1, 5, "ann", "7.0", 1, 5)))
     as_if_by_version_3()
-    before, report = books(), load(file, numeric_keys=True)
-    assert (report.corrected, revenue(), books()[1][0][2]) == (1, {"": 10}, "7")
+    before, report = books(), load(orders_file(tmp_path, *((1, 5, "ann", *one) for one in right)))
+    assert (revenue(), books()[1][0][2]) == ({"": 15}, "7")
     recency.undo_import(report.id)
     assert books() == before
 
