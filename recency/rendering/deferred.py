@@ -168,8 +168,10 @@ def visitors_shelves(
 def _rendered(note: DeferredShelf, draft: Draft) -> RenderedShelf:
     shelf = draft.shelf()
     required = note.deferred or bool(shelf._arm) or not draft.placement.enabled
-    has_changed = note.shown is not None and [*note.shown] != [slot.key for slot in shelf.slots]
-    if required or has_changed or shelf._personal:
+    keys = [slot.key for slot in shelf.slots]
+    # The note of an earlier release does not say what its page shows.
+    has_changed = shelf._personal if note.shown is None else keys != list(note.shown)
+    if required or has_changed:
         return RenderedShelf(shelf, note.html(shelf, draft.request), required)
     return RenderedShelf(shelf)
 
