@@ -130,3 +130,13 @@ def test_after_a_logout_back_shows_nothing_of_the_customer(
     page.wait_for_function("window.atOnce !== undefined")  # So it did come from memory.
     assert "Product 7" not in page.evaluate("atOnce")
     assert settled(page) == [[20, 19, 18]]
+
+
+def test_a_copy_of_the_page_as_turbo_and_htmx_keep_shows_nothing_of_the_last_shopper(site, page):
+    address = site(FAR_BELOW + "".join(tags("recently-viewed", "new")))
+    visit(page, address, 20, 1)
+    assert shelves(page) == [[20], [19, 18, 17]]
+    page.context.clear_cookies()
+    with page.expect_response("**/recency/shelves/"):
+        page.evaluate("document.body.innerHTML = document.body.innerHTML")
+    assert settled(page) == [[20, 19, 18]]

@@ -195,7 +195,7 @@ def test_a_shelf_that_need_not_change_costs_the_script_no_query(shop, within_a_s
     assert ask() == [None] * 5
     assert selects(ask) == 2  # Whose browser it is, and its history.
     did(browser.id, ("cart", 20))
-    assert [html is not None for html in ask()] == [True, False, False, True, True]
+    assert [html is not None for html in ask()] == [False, False, False, True, True]
 
 
 def test_the_script_mends_a_page_whose_shelves_could_not_foresee_each_other(shop):

@@ -231,3 +231,20 @@ def test_a_shopper_who_follows_the_link_gets_the_usual_page(shop, page, live_ser
         page.goto(f"{live_server}/products/1/#recency-inspect")
     assert page.evaluate("[localStorage.length, location.hash]") == [0, ""]
     assert page.locator("recency-inspector, #recency_inspector").count() == 0
+
+
+@pytest.mark.django_db(transaction=True)
+def test_on_a_phone_where_only_a_nonce_admits_scripts_and_styles(staff, page, live_server):
+    urls.SOURCES["page"] = '{% with csp_nonce="n" %}' + PAGE + "{% endwith %}"
+    policy = "default-src 'none'; script-src 'nonce-n'; style-src 'nonce-n'; connect-src 'self'"
+    html = Shopper().get("/pages/page/1/").text
+    headers = {"Content-Type": "text/html", "Content-Security-Policy": policy}
+    page.route("**/pages/page/1/", lambda route: route.fulfill(body=html, headers=headers))
+    session = {"name": "sessionid", "value": staff.cookies["sessionid"].value}
+    page.context.add_cookies([session | {"url": str(live_server)}])
+    page.set_viewport_size({"width": 320, "height": 600})
+    page.goto(f"{live_server}/pages/page/1/#recency-inspect")
+    page.get_by_role("button", name="recently-viewed · empty").click()
+    box = page.get_by_role("complementary").bounding_box()
+    assert (box["width"], round(box["y"] + box["height"]), box["y"] > 200) == (320, 600, True)
+    assert page.evaluate("document.documentElement.scrollWidth") == 320

@@ -143,7 +143,8 @@
       shelves: places.map(noteOf),
       staying: [...new Set(staying)].slice(0, MOST_SHELVES),
     };
-    const [timer, visit] = [setTimeout(settle, PATIENCE, places), departures];
+    const visit = departures;
+    const timer = setTimeout(() => visit === departures && settle(places), PATIENCE);
     // So that the view is not lost if the visitor leaves at once. Browsers allow that 64 KB.
     const answer = await post(recencyShelves, body, JSON.stringify(body).length < 30_000);
     clearTimeout(timer);
