@@ -235,11 +235,9 @@ def test_a_shopper_who_follows_the_link_gets_the_usual_page(shop, page, live_ser
 
 @pytest.mark.django_db(transaction=True)
 def test_on_a_phone_where_only_a_nonce_admits_scripts_and_styles(staff, page, live_server):
-    urls.SOURCES["page"] = '{% with csp_nonce="n" %}' + PAGE + "{% endwith %}"
     policy = "default-src 'none'; script-src 'nonce-n'; style-src 'nonce-n'; connect-src 'self'"
-    html = Shopper().get("/pages/page/1/").text
-    headers = {"Content-Type": "text/html", "Content-Security-Policy": policy}
-    page.route("**/pages/page/1/", lambda route: route.fulfill(body=html, headers=headers))
+    meta = f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+    urls.SOURCES["page"] = meta + '{% with csp_nonce="n" %}' + PAGE + "{% endwith %}"
     session = {"name": "sessionid", "value": staff.cookies["sessionid"].value}
     page.context.add_cookies([session | {"url": str(live_server)}])
     page.set_viewport_size({"width": 320, "height": 600})
