@@ -17,6 +17,7 @@ from django.db.models import QuerySet
 
 from recency.core import clock
 from recency.models import Recommender
+from recency.models.customers import standing_id
 from recency.models.ledger import InboxItem
 from recency.orders import people
 from recency.orders.ledger import book
@@ -61,7 +62,8 @@ def _add(item: InboxItem, using: str, *, wait: bool) -> None:
     if using != ours and _is_in_transaction(using):
         transaction.on_commit(partial(_add, item, ours, wait=False), using)
         return
-    with errors_logged("store an order" if item.order else "store an erasure"):
+    person = standing_id(item.customer) or "a visitor"
+    with errors_logged("store an order" if item.order else f"store the erasure of {person}"):
         item.save()
     if item.pk:
         follow_up = empty_if_free

@@ -14,7 +14,7 @@ from django.contrib import admin  # noqa: E402
 from django.contrib.auth.models import User  # noqa: E402
 from django.core.files.uploadedfile import SimpleUploadedFile  # noqa: E402
 from django.core.management import CommandError, call_command  # noqa: E402
-from django.db import connections  # noqa: E402
+from django.db import connections, transaction  # noqa: E402
 from django.test import Client, override_settings  # noqa: E402
 
 import recency  # noqa: E402
@@ -25,6 +25,7 @@ from recency.models import (  # noqa: E402
     Event,
     Experiment,
     Job,
+    LedgerOrder,
     OrderList,
     Placement,
     Recommender,
@@ -87,6 +88,21 @@ def do_the_jobs(folder):
     assert "Rebuilt 1 damaged" in command("nightly")
     assert not Event.objects.exists()
     assert set(Run.objects.values_list("status", flat=True)) == {"done"}
+
+
+def check_out():
+    """An order and an erasure go by the shop's own commit, wherever our tables are."""
+    user = User.objects.create_user("ann")
+    for key in ("rolled back", "paid"):
+        with transaction.atomic():
+            recency.record_purchase(None, [1], order=key, customer=user)
+            transaction.set_rollback(key != "paid")
+    booked = LedgerOrder.objects.filter(customer=user.pk)
+    assert booked.count() == 1
+    with transaction.atomic():
+        recency.forget_customer(user)
+        assert booked.exists()
+    assert not booked.exists()
 
 
 def post_the_forms(client):
@@ -152,6 +168,7 @@ def use_the_admin(client):
 browser = set_up()
 with override_settings(RECENCY_ORDER_HISTORY="tests.shop.hooks.orders"):
     do_the_jobs(Path(sys.argv[1]))
+check_out()
 post_the_forms(browser)
 use_the_admin(browser)
 print("All went well.")
