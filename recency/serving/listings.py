@@ -134,7 +134,8 @@ class _Sorter:
 
     def _held_order(self, shopper: Shopper, treatment: Treatment) -> HeldOrder:
         """The order that the shopper began this listing with, as far as we can tell."""
-        held = HeldOrders(self.snapshot.recommender_id, shopper, self.listing, self.usual.name)
+        owner, placement = self.snapshot.recommender_id, self.usual.name
+        held = HeldOrders(owner, shopper, self.listing, placement, self.page.request)
         order = held.get(later_page=self.later_page)
         if order is None or not self._still_holds(order, shopper, treatment):
             if self._began_as_stranger(shopper):

@@ -1,5 +1,6 @@
 """Holding a shopper's order of a listing still while they page through it."""
 
+import secrets
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -33,26 +34,39 @@ class _Entry(NamedTuple):
     listing: str
     times: Sequence[int]
     order: HeldOrder
+    request: str
+    """A mark of the request that last used it. One page may have several listings."""
 
 
 class HeldOrders:
     """One shopper's orders of their latest listings. They are kept in the cache for a visit."""
 
-    def __init__(self, recommender_id: int, shopper: Shopper, listing: Listing, placement: str):
+    def __init__(
+        self,
+        recommender_id: int,
+        shopper: Shopper,
+        listing: Listing,
+        placement: str,
+        request: HttpRequest | None,
+    ) -> None:
+        mark = secrets.token_hex(8)
+        self._request = request.META.setdefault("recency.paging", mark) if request else mark
         self._key = cache_key("paging", recommender_id, shopper.visitor, shopper.customer)
         self._name, self._times = f"{listing.name} {placement}", listing.times
         self._entries: list[_Entry] = with_cache(lambda cache: cache.get(self._key, []))
 
     def get(self, *, later_page: bool) -> HeldOrder | None:
-        """Coming to a first page from another listing is entering it anew, so that gives None."""
-        for entry in self._entries if later_page else self._entries[-1:]:
-            if self._is_of_this_listing(entry):
+        """Gives None for a first page that they come to from other listings, and so enter anew."""
+        earlier = [entry.request for entry in self._entries if entry.request != self._request]
+        latest = {self._request, *earlier[-1:]}
+        for entry in self._entries:
+            if self._is_of_this_listing(entry) and (later_page or entry.request in latest):
                 return entry.order
         return None
 
     def hold(self, order: HeldOrder) -> None:
         others = [entry for entry in self._entries if not self._is_of_this_listing(entry)]
-        latest = [*others, _Entry(self._name, self._times, order)][-_MOST_HELD:]
+        latest = [*others, _Entry(self._name, self._times, order, self._request)][-_MOST_HELD:]
         with_cache(lambda cache: cache.set(self._key, latest, _HELD_SECONDS))
 
     def _is_of_this_listing(self, entry: _Entry) -> bool:

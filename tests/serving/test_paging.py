@@ -210,3 +210,18 @@ class TestNamingAVisitor:
         storefront = "/recency/api/storefront/", json.dumps(body), "application/json"
         answers += client.post(*storefront, headers=forged).json()["shelves"]
         assert [answer["items"] for answer in answers] == [[], [], []]
+
+
+def test_a_second_listing_on_the_page_is_not_another_page(products, rf):
+    def page():
+        request = rf.get("/")
+        sort(everything().filter(pk__in=[14, 16]), request=request, visitor="v")
+        return sort(everything().filter(pk__in=[3, 5, 9]), request=request, visitor="v")
+
+    two_ways()
+    did("v", 2, 1, ago=60)
+    first = page()
+    did("v", 4, 1)
+    assert (first[0], page()) == (3, first)
+    sort(visitor="v")
+    assert page()[0] == 5
