@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.db.models import Model
-from django.db.models.signals import post_save
+from django.db.models.signals import post_delete, post_save
 from django.http import HttpRequest, HttpResponse
 from oscar.apps.basket.signals import basket_addition
 from oscar.apps.catalogue.signals import product_viewed
@@ -13,6 +13,7 @@ from oscar.apps.order.signals import order_line_status_changed, order_status_cha
 from oscar.core.loading import get_model
 
 from recency import conf
+from recency.orders.reading import Order
 from recency.orders.shop import update_order
 from recency.oscar.sales import as_stored, is_refund, orders
 from recency.storage.failures import errors_logged
@@ -55,6 +56,12 @@ def transaction_saved(instance: Any, raw: bool, **kwargs: Any) -> None:
             _update(instance.source.order)
 
 
+def order_deleted(instance: Any, **kwargs: Any) -> None:
+    if conf.hook("RECENCY_ORDERS") is orders:
+        with errors_logged("update an order"):
+            update_order(Order(key=instance.number, at=instance.date_placed, lines=[]))
+
+
 def _update(order: Any) -> None:
     """So that a change counts at once, unless the shop gives its orders by its own hook."""
     if conf.hook("RECENCY_ORDERS") is orders:
@@ -66,6 +73,7 @@ basket_addition.connect(added)
 post_checkout.connect(checked_out)
 order_status_changed.connect(status_changed)
 order_line_status_changed.connect(status_changed)
+post_delete.connect(order_deleted, get_model("order", "Order"))
 post_save.connect(payment_event_saved, get_model("order", "PaymentEvent"))
 post_save.connect(payment_event_saved, get_model("order", "PaymentEventQuantity"))
 post_save.connect(transaction_saved, get_model("payment", "Transaction"))

@@ -95,6 +95,11 @@ class Dashboard(TransactionTestCase):
         self.cancel(self.jug)
         self.assertEqual(revenue(), 30)
 
+    def test_an_order_that_is_deleted_goes(self):
+        self.assertEqual(revenue(), 40)
+        self.order.delete()
+        self.assertEqual(revenue(), 0)
+
     def test_a_refund_there_needs_no_reading_of_the_hook(self):
         self.assertEqual(revenue(), 40)
         self.refund(self.mugs, "10")
