@@ -1,5 +1,6 @@
 """The site that a mail is for, in a shop that may have several."""
 
+import logging
 from functools import cached_property
 from typing import Any
 from urllib.parse import urlsplit
@@ -10,6 +11,8 @@ from django.db.models import Model, Q
 from django.http import HttpRequest
 from django.http.request import split_domain_port
 from django.utils.translation import get_language
+
+logger = logging.getLogger("recency")
 
 
 class RecipientRequest(HttpRequest):
@@ -48,9 +51,17 @@ class RecipientRequest(HttpRequest):
         """A condition that leaves out the products whose ``site`` or ``sites`` are others only."""
         for field in (*model._meta.concrete_fields, *model._meta.many_to_many):
             leads_to = field.name in ("site", "sites") and field.related_model
-            if leads_to and isinstance(self._site_row, leads_to):
+            if not leads_to:
+                continue
+            if isinstance(self._site_row, leads_to):
                 here = Q(**{field.name: self._site_row}) | Q(**{field.name: None})
                 return Q(pk__in=model._base_manager.filter(here).values("pk"))
+            if leads_to._meta.label == "sites.Site" and leads_to.objects.count() > 1:
+                logger.warning(
+                    "No Site has the domain %s, so its mail may link to other sites' products. "
+                    "Give the tag the Site as site=.",
+                    self.get_host(),
+                )
         return Q()
 
     @cached_property
@@ -61,6 +72,10 @@ class RecipientRequest(HttpRequest):
             return None
         from django.contrib.sites.models import Site
 
-        sites, host = Site.objects, self.get_host()
-        found = sites.filter(domain__iexact=host).first()
-        return found or sites.filter(domain__iexact=split_domain_port(host)[0]).first()
+        by_domain = {site.domain.lower(): site for site in Site.objects.all()}
+        host = self.get_host().lower()
+        name = split_domain_port(host)[0]
+        for domain in (host, name, name.removeprefix("www."), f"www.{name}"):
+            if domain in by_domain:
+                return by_domain[domain]
+        return None
