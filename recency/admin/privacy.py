@@ -127,7 +127,7 @@ def _search(query: str) -> list[dict[str, Any]]:
     if query.casefold() not in known:
         with suppress(InvalidValue):
             others = Person(customer=query), Person(visitor=query)
-            summaries = [_summary(query, person) for person in others]
+            summaries = [_summary("", person) for person in others]
             found += [summary for summary in summaries if summary["has_data"]][:1]
     return found
 
@@ -145,10 +145,12 @@ def _users_called(query: str) -> list[Any]:
 
 
 def _summary(name: str, person: Person) -> dict[str, Any]:
+    """Returns what the pages say of a person. Only a user has a ``name``."""
     data = person.data
     return {
         "name": name or person.customer or person.visitor,
         "person": person,
+        "is_user": bool(name),
         "events": len(data["events"]),
         "orders": sum(len(data[part]) for part in _ORDERS),
         "has_data": any(isinstance(part, list) and part for part in data.values()),

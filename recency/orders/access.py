@@ -1,6 +1,5 @@
 """All that we hold on one person, for an access request."""
 
-import json
 from collections.abc import Collection
 from typing import Any
 
@@ -22,6 +21,7 @@ from recency.models import (
 from recency.models.customers import standing_id
 from recency.shoppers.addresses import names_of
 from recency.shoppers.customers import customer_key
+from recency.storage.imports import read_statements
 
 Record = dict[str, Any]
 
@@ -104,14 +104,16 @@ def _orders(theirs: Q, names: dict[int, str]) -> list[Record]:
 
 def _orders_in_files(theirs: Q, names: dict[int, str]) -> list[Record]:
     """What each imported file said of their orders, which is kept so that it can be undone."""
-    return [
-        {
-            "recommender": names.get(order.recommender_id),
-            "at": _time(order.at),
-            "as_stored": json.loads(order.content),
-        }
-        for order in ImportedOrder.objects.filter(theirs).order_by("at", "pk")
-    ]
+    records, rows = [], ImportedOrder.objects.filter(theirs)
+    for recommender_id, name in names.items():
+        ids = rows.filter(recommender=recommender_id).values_list("pk", flat=True)
+        for said in read_statements(recommender_id, ids, "id"):
+            returns = [_line(r.item, r.quantity, r.amount, r.currency) for r in said.returns]
+            lines = [_line(*line[:4]) for line in said.lines or ()]
+            records.append(
+                {"recommender": name, "at": _time(said.at), "lines": lines, "returns": returns}
+            )
+    return records
 
 
 def _orders_waiting(theirs: Q, names: dict[int, str]) -> list[Record]:

@@ -59,6 +59,17 @@ def test_a_visitors_data_is_that_of_one_browser_or_address(ann):
     assert items(recency.personal_data(visitor="ann@example.com")) == ["5"]
 
 
+def test_what_a_file_said_of_an_order_is_given_in_words(ann, tmp_path):
+    (file := tmp_path / "orders.csv").write_text(
+        "timestamp,visitor,item,order,quantity,price,currency\n"
+        "2026-01-02T10:00:00Z,ann@example.com,7,I-1,2,2.50,EUR\n"
+        "2026-01-02T11:00:00Z,bob@example.com,8,I-2,1,9,EUR\n"
+    )
+    recency.import_events(file, kind="purchase")
+    [order] = recency.personal_data(visitor="ann@example.com")["orders_in_files"]
+    assert order["lines"] == [{"item": "7", "quantity": 2, "amount": "5.00", "currency": "EUR"}]
+
+
 def test_a_browser_that_is_another_customers_adds_nothing(ann):
     bob = User.objects.get(username="bob")
     data = recency.personal_data(customer=bob, visitor=ann.browser.id)
