@@ -140,6 +140,9 @@ class ExperimentAdmin(OwnedAdmin):
         # If the verdict or a placement has changed since they were asked, they are asked again.
         is_as_shown = request.POST.get("shown", adoption.checksum) == adoption.checksum
         if request.POST.get("arm") != str(adoption.arm.value) or not is_as_shown:
+            if request.method == "POST":
+                text = gettext("Nothing was adopted, as the test or a placement has changed.")
+                messages.warning(request, text)
             context = {"report": report, "adoption": adoption, "label": label, "back": back}
             return self.page(request, "experiment/adopt.html", _("Adopt a result"), **context)
         with database.atomic():

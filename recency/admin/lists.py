@@ -167,7 +167,7 @@ class ListAdmin(ReadOnlyAdmin):
             for warning in warnings:
                 messages.warning(request, warning)
             if not warnings:
-                messages.success(request, _("The rule is in force."))
+                messages.success(request, _("The rule “%s” is in force.") % rule)
         for errors in form.errors.values():
             messages.error(request, " ".join(map(str, errors)))
 

@@ -111,7 +111,8 @@ class RuleCheck:
             return
         if rule.page_category and not self._is_given_a_product(placement):
             yield _("It holds where the template narrows this shelf to the category.")
-        if rule.is_pin and rule.placement and kind.factual and not placement.own_title:
+        claims = kind.factual or kind.visitors_own
+        if rule.is_pin and rule.placement and claims and not placement.own_title:
             yield from self._retitling(placement, anchor)
         if rule.action == Rule.Action.FAVOUR and anchor and placement.enabled:
             selection = DatedRule.of(rule, self.own).selection
@@ -123,7 +124,7 @@ class RuleCheck:
 
     def _retitling(self, placement: Placement, anchor: str) -> Iterator[str]:
         kind = KINDS[placement.kind]
-        if kind.needs_products and not anchor:
+        if kind.visitors_own or (kind.needs_products and not anchor):
             text = _("Where “%(title)s” is not true of a pinned product, the title is “%(other)s”.")
         elif self._shelf(placement, anchor).title != str(kind.title):
             text = _("“%(title)s” is not true of all on this shelf, so its title is “%(other)s”.")
@@ -144,6 +145,8 @@ class RuleCheck:
         reasons = {}
         for slot, key in enumerate(dated.selection.keys, dated.slot):
             reason = self._missing(key) or self._unselected(key, dated.selection)
+            if not reason and key == anchor:
+                reason = _("A product never shows on its own page.")
             if not reason and rule.action != Rule.Action.BLOCK:
                 others = self._in_force(anchor, placement, rule.page_category)
                 reason = self._barred(key, anchor, others) or self._not_listed(key, rule, placement)

@@ -89,7 +89,7 @@ def test_a_lists_page_warns_of_a_pin_without_effect(shop, admin_client):
         response = admin_client.post(path, pin(item), follow=True)
         return " ".join(map(str, response.context["messages"]))
 
-    assert pinned("15") == "The rule is in force."
+    assert pinned("15") == "The rule “Pin Product 15” is in force."
     assert "The pin of Product 15 has no effect" in pinned("16")
     assert "in force" not in pinned("9")
 

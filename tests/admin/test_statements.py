@@ -35,6 +35,8 @@ def status_of(client, rule):
         (pin("15", placement="new", page_category="b"), "", "where the template narrows"),
         (pin("15", placement="bought-together"), "", "the title is “More to discover”"),
         (pin("15", placement="best-sellers"), "", "its title is “More to discover”"),
+        (pin("15", placement="buy-again"), "", "the title is “More to discover”"),
+        ({"action": "block", "item": "15", "anchor": "15"}, "never shows on its own page", ""),
         (pin("15", placement="titled"), "", ""),
         ({"action": "block", "item": "15", "placement": "listing"}, "", "stays"),
         ({"action": "favour", "category": "sold"}, "hides all of these", ""),

@@ -26,7 +26,14 @@ def test_a_headless_shop_shows_a_shelf_and_reports_its_click(client, token, post
     shelf = client.get("/recency/api/recommendations/?anchor=1&anchor=2&count=1&visitor=v").json()
     assert shelf["items"] == [
         {"key": "3", "position": 1, "name": "Product 3", "url": "/products/3/"}
-        | {"picture": None, "price": None, "was_price": None, "currency": None, "category": "b"}
+        | {
+            "picture": None,
+            "price": None,
+            "price_varies": False,
+            "was_price": None,
+            "currency": None,
+            "category": "b",
+        }
     ]
     click = {"kind": "click", "shelf": shelf["shelf"], "position": 1, "visitor": "v"}
     assert post(VIEW, click).json() == {"stored": 2}
