@@ -20,8 +20,8 @@ from recency.core.learning.orders import Lines, Orders
 from recency.core.lists.packing import PackedList
 from recency.core.lists.table import Table
 from recency.core.log.events import NONE, Keys, long_hash
-from recency.core.ranking.demand import ORDERS_FOR_SHARES, common_products
-from recency.core.ranking.evidence import Sales, bought_together
+from recency.core.ranking.demand import ORDERS_FOR_SHARES, by_chance, common_products
+from recency.core.ranking.evidence import Sales, bought_together, less_chance
 from recency.core.ranking.trends import FADINGS, SALES
 from recency.core.values import SHELF_LENGTH
 
@@ -44,14 +44,16 @@ def learn(table: Table, often: np.ndarray, lines: Lines, keys: Keys) -> None:
 
 def shelves_of(table: Table, often: np.ndarray, shop: tuple, anchors: np.ndarray, keys: Keys):
     """As they are served, in a shop whose products have no names."""
+    sales, common = shop
     shelves = np.full((len(often), SHELF_LENGTH), NONE)
     for anchor in anchors:
         items, p, length = (column[anchor] for column in table.lists)
         entries = list(zip(keys.decode(items[:length]), p[:length].tolist(), strict=True))
         orders = PackedList.of(entries)._replace(evidence=table.evidence[anchor])
-        ranked = keys.encode(bought_together([(orders, PackedList.of([]))], *shop))
-        true = ranked[often[anchor, ranked]]
-        head = (true if len(true) else ranked)[:SHELF_LENGTH]
+        scores = bought_together([(orders, PackedList.of([]))], sales)
+        true = {key: score for key, score in scores.items() if often[anchor, keys[key]]}
+        ranking = less_chance(true or scores, by_chance(common, [keys.names[anchor]]))
+        head = [keys[key] for key, _ in ranking[:SHELF_LENGTH]]
         shelves[anchor, : len(head)] = head
     return shelves
 

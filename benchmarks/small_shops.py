@@ -148,14 +148,11 @@ def with_companions(orders: list[Basket]) -> list[str]:
 def extras(orders: list[Basket]) -> None:
     """A free sample, or gift wrap that is paid for, goes into every other order."""
     for extra in (SAMPLE, WRAP):
-        open_shop(
-            extra, [[*order, extra] if n % 2 else order for n, order in enumerate(orders)], []
-        )
-        leading = sum(
-            shelf(extra, anchor, placement="bought-together")[0] == extra
-            for anchor in with_companions(orders)
-        )
-        print(f"The {extra} leads {leading} of 100 bought-together shelves")
+        with_extra = [[*order, extra] if n % 2 else order for n, order in enumerate(orders)]
+        open_shop(extra, with_extra, [], guests=False)
+        for name in ("bought-together", "related"):
+            firsts = [shelf(extra, anchor, placement=name)[0] for anchor in with_companions(orders)]
+            print(f"The {extra} leads {firsts.count(extra)} of 100 {name} shelves")
 
 
 def stray_visits(orders: list[Basket], products: list[str]) -> None:

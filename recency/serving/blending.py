@@ -15,6 +15,8 @@ from recency.serving.snapshots import CachedLists, Snapshot
 from recency.shoppers.history import OrderHistory, VisitorHistory
 from recency.storage.lists import holds
 
+_TELLING_STEPS = 10
+
 _PAPER_ANCHORS = 3
 """The paper's rule knows no history, so so many of a visitor's products are merged as a cart's."""
 
@@ -78,14 +80,17 @@ class BlendedRanking:
             return "similar"
         if any(holds(stored.baseline, key) for stored in own):
             return "baseline"
-        if any(holds(stored.second_step, key) for stored in own):
+        is_popular = self.ranker.keys[key] in self.ranker.blend.popular.head
+        # What is popular is two steps from nearly everything, if far down.
+        reach = _TELLING_STEPS if is_popular else None
+        if any(key in stored.second_step.keys[:reach] for stored in own):
             return "learned"
         lent = (part for cached in self.cached[len(self.anchors) :] for part in cached.stored.lent)
         if key in self.history.items or any(holds(packed, key) for packed in lent):
             return "visit"
         if any(holds(stored.words, key) for stored in own):
             return "similar"
-        return "popular" if self.ranker.keys[key] in self.ranker.blend.popular.head else "visit"
+        return "popular" if is_popular else "visit"
 
 
 def personal_offer(snapshot: Snapshot, history: VisitorHistory, orders: OrderHistory) -> Offer:

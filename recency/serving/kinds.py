@@ -1,7 +1,7 @@
 """The kinds of placement: where the candidates of each come from, and what its title claims."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 
 from django.utils.functional import Promise
@@ -12,7 +12,7 @@ from recency.core import clock
 from recency.core.lists.packing import PackedList
 from recency.core.ranking import evidence
 from recency.core.ranking.customers import BUY_AGAIN
-from recency.core.ranking.demand import SELLING_FOR, TRENDING_FOR
+from recency.core.ranking.demand import SELLING_FOR, TRENDING_FOR, by_chance
 from recency.core.ranking.signals import GROWN, NAME_MOVES
 from recency.core.ranking.strangers import FOR_STRANGERS
 from recency.core.ranking.trends import FAST, SALES
@@ -58,7 +58,7 @@ def _blended(context: ShelfContext) -> Offer:
 def often_bought_together(context: ShelfContext) -> Offers:
     often = {key for cached in context.lists for key in cached.stored.often}
     if often and not context.baseline_only:
-        yield Offer([key for key in _companions(context) if key in often], "learned")
+        yield Offer(_companions(context, among=often), "learned")
 
 
 def perhaps_bought_together(context: ShelfContext) -> Offers:
@@ -76,10 +76,14 @@ def perhaps_bought_together(context: ShelfContext) -> Offers:
     yield from related(context)
 
 
-def _companions(context: ShelfContext) -> list[str]:
+def _companions(context: ShelfContext, among: Container[str] | None = None) -> list[str]:
     lists = [(cached.stored.bought_together, cached.stored.words) for cached in context.lists]
     ranker = context.snapshot.ranker
-    return evidence.bought_together(lists, ranker.sales, ranker.common)
+    scores = evidence.bought_together(lists, ranker.sales)
+    if among is not None:
+        scores = {key: score for key, score in scores.items() if key in among}
+    ranking = evidence.less_chance(scores, by_chance(ranker.common, context.anchors))
+    return [key for key, score in ranking]
 
 
 def for_you(context: ShelfContext) -> Offers:

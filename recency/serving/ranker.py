@@ -13,10 +13,11 @@ from recency.core.log.events import Keys
 from recency.core.ranking import strangers
 from recency.core.ranking.blend import Blend, as_list, rank
 from recency.core.ranking.customers import CustomerProfile, ProductTable, Purchases
-from recency.core.ranking.evidence import Sales, moves_from_orders, with_moves
+from recency.core.ranking.demand import Common, by_chance
+from recency.core.ranking.evidence import Sales, less_chance, moves_from_orders, with_moves
 from recency.core.ranking.signals import OwnLists, Part, Popular
 from recency.core.ranking.strangers import FOR_STRANGERS
-from recency.core.ranking.trends import SALES
+from recency.core.ranking.trends import SALES, SLOW
 from recency.core.ranking.visits import History, Visit, visit_of
 from recency.core.ranking.weights import Weights, scores_of
 from recency.core.values import Entries, Ints
@@ -35,6 +36,9 @@ from recency.storage.weights import (
 )
 
 _NO_PART = np.zeros(0, np.int32), np.zeros(0)
+
+_BROWSED = 8
+"""A product is browsed if its slow trend is so many times its sales. Carts alone make it four."""
 
 
 class StoredRanker:
@@ -56,7 +60,7 @@ class StoredRanker:
         state = stored.learned.evidence, stored.learned.surprise
         own = OwnLists(learned, baseline, second_step, words, *state)
         if stored.bought_together.length and self.blend.adaptive:
-            moves = moves_from_orders(stored.bought_together, stored.often, self.common)
+            moves = moves_from_orders(stored.bought_together, stored.often, self.trends.at)
             return with_moves(own, self.encode(moves), np.array(list(moves.values())))
         if stored.words.length and stored.baseline.length and self._baseline_is_supplied:
             return own._replace(words=_NO_PART)  # The shop's own lists say more than names do.
@@ -67,9 +71,16 @@ class StoredRanker:
         return progress_rows(self.recommender_id).filter(baseline_source=SUPPLIED).exists()
 
     @cached_property
-    def common(self) -> dict[str, float]:
-        """The products that go with everything, and their shares of the orders."""
-        return read_demand(self.recommender_id, "common")
+    def common(self) -> Common:
+        """The products that go with everything."""
+        has_sold = len(self.trends.ranked.get(SALES, ()))
+        return read_demand(self.recommender_id, "common") if has_sold else {}
+
+    @cached_property
+    def _add_ons(self) -> Common:
+        """The common products that are hardly browsed: their moves are the lines of orders."""
+        views, sales = (self.counts(trend, self.common) for trend in (SLOW, SALES))
+        return {key: one for key, one in self.common.items() if views[key] < _BROWSED * sales[key]}
 
     @cached_property
     def sales(self) -> Sales:
@@ -93,7 +104,13 @@ class StoredRanker:
         return visit_of(self.encode(anchors), history, self.scratch())
 
     def rank(self, visit: Visit, lists: list[OwnLists]) -> Part:
-        return rank(visit, lists, self.blend, self.scratch())
+        items, p = rank(visit, lists, self.blend, self.scratch())
+        if not (len(items) and self.blend.adaptive and self._add_ons):
+            return items, p
+        scores = dict(zip(self.keys.decode(items), p.tolist(), strict=True))
+        shares = by_chance(self._add_ons, self.keys.decode(visit.anchors))
+        keys, odds = zip(*less_chance(scores, shares), strict=True)
+        return self.encode(keys), np.array(odds) / sum(odds)
 
     def list_of(self, anchor: str, stored: StoredLists) -> Entries:
         """As it is given out, for a visitor of whom nothing is known."""

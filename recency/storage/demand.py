@@ -11,6 +11,7 @@ from recency.core.ranking.demand import (
     ORDERS_FOR_SHARES,
     SELLING_FOR,
     TRENDING_FOR,
+    Common,
     common_products,
     wanted_since,
 )
@@ -60,7 +61,7 @@ def _bought(recommender_id: int) -> dict[str, int]:
     return wanted_since(_latest_orders(recommender_id, _ORDERS, at__range=_last(SELLING_FOR)))
 
 
-def _common(recommender_id: int) -> dict[str, float]:
+def _common(recommender_id: int) -> Common:
     orders = _latest_orders(recommender_id, ORDERS_FOR_SHARES)
     return common_products([dict.fromkeys(items) for _, _, items in orders])
 

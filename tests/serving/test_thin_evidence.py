@@ -250,6 +250,36 @@ def test_gift_wrap_does_not_lead_a_true_companion(shop):
     assert shown(1)[0] == 2
 
 
+@pytest.mark.parametrize("every", [2, 6])
+def test_what_goes_with_everything_leads_no_shelf_of_a_shop_with_customers(shop, every):
+    for n in range(180):
+        extra = [WRAP] * (n % every == 0)
+        shop.sell(1 if n < 30 else 3 + n % 13, *extra, customer=f"c{n}")
+    for customer in "abc":
+        shop.sell(1, 2, customer=customer)
+    recency.nightly()
+    assert together(1) == (OFTEN, [2, WRAP])
+    assert (shown(1)[0], recency.get_list("1")[0][0]) == (2, "2")
+
+
+def test_a_best_seller_leads_beside_its_true_companion_and_where_it_is_browsed(shop):
+    for pk in range(3, 13):
+        shop.sell(pk, times=6)
+        shop.sell(pk, WRAP, times=2)
+    shop.sell(1, WRAP, times=12)
+    shop.sell(1, 2, times=3)
+    visits(300, 3, WRAP)
+    recency.run()
+    assert (together(1)[1], shown(1)[0], shown(3)[0]) == ([WRAP, 2], WRAP, WRAP)
+
+
+def test_one_old_order_fades_behind_the_names(shop):
+    shop.sell(1, 8, days_ago=200)
+    shop.sell(15)
+    recency.run()
+    assert 8 not in shown(1)
+
+
 def test_a_pair_that_is_most_of_the_shops_sales_stays_together(shop):
     shop.sell(1, 2, times=30)
     shop.sell(1, 3, times=10)

@@ -15,13 +15,14 @@ from recency.core.learning.plan import Plan, Rule
 from recency.core.lists.table import Lists, Table
 from recency.core.lists.tuning import Tuning
 from recency.core.log.events import Keys
+from recency.core.ranking.evidence import ORDER_HALF_LIFE
 from recency.core.values import Flags, Ints, Longs
 
 MOST_PARTNERS = 50
 """In a longer order, each line is paired with a sample of so many others."""
 
-_RULE = Rule.of(Tuning(period_days=60), (0.0, 0.0, 0.0), (1.0, 1.0, 1.0))._replace(crowded=True)
-"""The adaptive rule, with evidence that halves in 60 days."""
+_TUNING = Tuning(period_days=ORDER_HALF_LIFE / clock.DAY)
+_RULE = Rule.of(_TUNING, (0.0, 0.0, 0.0), (1.0, 1.0, 1.0))._replace(crowded=True)
 
 _LINES_AT_ONCE = 10_000
 _ITEMS = 2**31

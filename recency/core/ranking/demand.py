@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from itertools import chain
+from typing import Any
 
 from recency.core.clock import DAY
 
@@ -16,12 +17,19 @@ ORDERS_FOR_SHARES = 1000
 """The latest orders, in which products that go with everything are looked for."""
 
 _COMMON = 0.1
-"""A product in a smaller share of the orders is not looked at."""
+"""A product in a smaller share of the orders is not common."""
 
 _MOST_COMMON = 50
+_LEAST_ORDERS = 5
 
 _DOUBT = 10
 """So many orders without the product are added, as a few orders show nothing."""
+
+Common = dict[str, list[Any]]
+"""By product, as JSON holds it: its share of the orders, and its true companions.
+
+With those it is bought twice as often as chance would have it, and two times more.
+"""
 
 
 def wanted_since(choices: Iterable[tuple[int, object, Iterable[str]]]) -> dict[str, int]:
@@ -40,19 +48,34 @@ def wanted_since(choices: Iterable[tuple[int, object, Iterable[str]]]) -> dict[s
     return since
 
 
-def common_products(orders: Sequence[Collection[str]]) -> dict[str, float]:
-    """For each product that many orders hold, its share of those that lack its best companion.
-
-    That leaves nothing to a product that sells with one other, however well the two sell.
-    """
-    counts, shares = Counter(chain.from_iterable(orders)), {}
+def common_products(orders: Sequence[Collection[str]]) -> Common:
+    """The products that go with everything: many orders hold them, whatever else those hold."""
+    counts, common = Counter(chain.from_iterable(orders)), {}
     for item, count in counts.most_common(_MOST_COMMON):
-        if count < max(_COMMON * len(orders), SEVERAL):
-            continue
+        if count < max(_COMMON * len(orders), _LEAST_ORDERS):
+            break
         beside = Counter(chain.from_iterable(order for order in orders if item in order))
         del beside[item]
-        # The best companion is the one that it is least often parted from.
-        shared = max(beside, key=lambda other: beside[other] ** 2 / counts[other], default="")
-        if elsewhere := count - beside[shared]:
-            shares[item] = round(elsewhere / (len(orders) - counts[shared] + _DOUBT), 3)
-    return shares
+        share_without = {
+            other: (count - shared) / (len(orders) - counts[other] + _DOUBT)
+            for other, shared in beside.items()
+        }
+        # Two products that sell together are not common, however well the two sell.
+        share = min(share_without.values(), default=0)
+        if share >= _COMMON:
+            companions = [
+                other
+                for other, shared in beside.items()
+                if shared >= 2 * share_without[other] * counts[other] + 2
+            ]
+            common[item] = [round(share, 3), sorted(companions)]
+    return common
+
+
+def by_chance(common: Common, anchors: Collection[str]) -> dict[str, float]:
+    """The shares of the common products that are no true companion of any of the anchors."""
+    return {
+        item: share
+        for item, (share, companions) in common.items()
+        if not any(anchor in companions for anchor in anchors)
+    }

@@ -6,17 +6,21 @@ in ``signals``. So they lead until shoppers have made more moves than that.
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import islice
-from math import sqrt
+from math import inf, sqrt
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from recency.core.clock import DAY
 from recency.core.lists.packing import PackedList
 from recency.core.ranking.signals import GROWN, OwnLists
 from recency.core.values import Entries, Floats, Ints
 
 OFTEN = 2
 """The orders that two products must share to be often bought together."""
+
+ORDER_HALF_LIFE = 60 * DAY
 
 _ORDER_MOVES = 2.0
 """The moves that a list's weight of one stands for. An order of four lines is then one move."""
@@ -53,9 +57,9 @@ def surely_often(packed: PackedList) -> tuple[str, ...]:
 
 
 def bought_together(
-    anchors: Iterable[tuple[PackedList, PackedList]], sales: Sales, common: Mapping[str, float]
-) -> list[str]:
-    """Ranks products by the anchors' orders, and while those are few, by names and by sales.
+    anchors: Iterable[tuple[PackedList, PackedList]], sales: Sales
+) -> dict[str, float]:
+    """Scores products by the anchors' orders, and while those are few, by names and by sales.
 
     Each anchor comes as its list of orders and its neighbours by words.
     """
@@ -69,9 +73,7 @@ def bought_together(
         by_sales += doubt * (1 - _BY_NAME) / (sales.total or 1)
     for item in scores:
         scores[item] += by_sales * sales.counts.get(item, 0)
-    for item in common.keys() & scores.keys():
-        scores[item] *= _own_part(common[item])
-    return sorted(scores, key=scores.__getitem__, reverse=True)
+    return scores
 
 
 def _alike_and_selling(words: PackedList, sales: Sales) -> Entries:
@@ -81,18 +83,16 @@ def _alike_and_selling(words: PackedList, sales: Sales) -> Entries:
     return [(item, p / total) for item, p in entries]
 
 
-def moves_from_orders(
-    orders: PackedList, often: Collection[str], common: Mapping[str, float]
-) -> dict[str, float]:
+def moves_from_orders(orders: PackedList, often: Collection[str], now: int) -> dict[str, float]:
     """The anchor's best companions, each with the moves that its shared orders are worth."""
     entries, often = orders.entries, set(often)
-    total = min(_ORDER_MOVES * orders.evidence, _MOST_ORDER_MOVES / entries[0][1])
+    evidence = orders.evidence * 2 ** (min(orders.clicked_at - now, 0) / ORDER_HALF_LIFE)
+    total = min(_ORDER_MOVES * evidence, _MOST_ORDER_MOVES / entries[0][1])
     entries.sort(key=lambda entry: entry[0] not in often)
     worth = {}
     for item, p in entries[:_COMPANIONS]:
         # Old orders fade, but one visitor must not overtake what two have bought.
-        moves = max(total * p, OFTEN if item in often else 0)
-        worth[item] = moves * _own_part(common.get(item, 0))
+        worth[item] = max(total * p, OFTEN if item in often else 0)
     return worth
 
 
@@ -113,9 +113,14 @@ def with_picks(ranking: Entries, evidence: float, picks: Sequence[str]) -> list[
     return sorted(moves, key=moves.__getitem__, reverse=True)
 
 
-def _own_part(share: float) -> float:
-    """What shared orders count for, of a product that is in this share of all the others too.
+def less_chance(scores: Mapping[str, float], shares: Mapping[str, float]) -> Entries:
+    """Ranks by the scores, after a discount for what is in such a share of all orders anyway.
 
-    That is nearly all at a tenth, a half at a quarter, and a seventeenth in half the orders.
+    Such a product keeps half its score at a quarter, and a seventeenth at half. It never leads.
     """
-    return 1 / (1 + (4 * share) ** 4)
+    discounted = dict(scores)
+    if by_chance := shares.keys() & scores.keys():
+        best = max((score for item, score in scores.items() if item not in shares), default=inf)
+        for item in by_chance:
+            discounted[item] = min(scores[item] / (1 + (4 * shares[item]) ** 4), 0.99 * best)
+    return sorted(discounted.items(), key=itemgetter(1), reverse=True)

@@ -22,7 +22,7 @@ _MARKUP = re.compile(r"<[^<>]*>|&\w+;")
 
 WORD_NEIGHBOURS = 20
 
-LIKENESS_POWER = 4
+LIKENESS_POWER = 6
 """A neighbour's share goes by this power of its cosine: a near twin says far more than one word."""
 
 _TEXT_LENGTH = 400
