@@ -93,4 +93,5 @@ class Prices(TestCase):
 
         with override_settings(RECENCY_VISIBLE_PRODUCTS=visible):
             self.assertIn("Mug", mail(site="https://mugs.example:8443"))
+            self.assertIn("Mug", mail(site="https://www.mugs.example"))
             self.assertEqual(mail(), "")
