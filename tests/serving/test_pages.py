@@ -246,3 +246,65 @@ def test_a_variant_is_no_card_of_its_own(shop, settings, products):
     settings.RECENCY_PARENT_PRODUCT = lambda one: products[5] if one.pk in (2, 20) else None
     assert shown(placement="new", count=2) == [19, 18]
     assert not {2, 20} & set(shown(1, count=20))
+
+
+def test_a_pin_that_names_its_placement_holds_even_below_another(shop, visitor):
+    shop.rule("pin", 15, slot=1)
+    shop.rule("pin", 15, slot=2, placement="new")
+    assert visitor.sees(RELATED, "new") == [[15, 2, 3], [20, 15, 19]]
+
+
+def test_a_pin_for_all_placements_shows_on_one_factual_shelf(shop):
+    shop.rule("pin", 12, slot=1)
+    assert cards(render(TAGS["django"].format("trending", "") * 2, product=1))[:5] == [
+        12,
+        8,
+        9,
+        10,
+        11,
+    ]
+
+
+def test_a_new_pin_reaches_a_cached_page_and_a_shelf_that_stays_is_not_repeated(shop):
+    def swapped(html, *staying):
+        notes = re.findall(r'data-recency-personal="(.*?)"', html)
+        body = NOTHING | {"shelves": notes, "staying": staying}
+        answer = Shopper().post("/recency/shelves/", body, "application/json")
+        return cards(answer.json()["shelves"][0])
+
+    new, trending = (
+        render(TAGS["django"].format(one, ""), product=1) for one in ("new", "trending")
+    )
+    assert swapped(trending, recency.recommend(placement="new", within=[8]).token) == [9, 10, 11]
+    shop.rule("pin", 5, slot=1, placement="new")
+    assert swapped(new) == [5, 20, 19]
+
+
+def test_a_shelf_that_was_foreseen_is_not_fetched_again(shop, within_a_second):
+    source = "".join(TAGS["django"].format(name, "") for name in (RELATED, TOGETHER, "trending"))
+    product = Product.objects.get(pk=1)
+    render(source, product=product)
+    assert selects(lambda: render(source, product=product)) == 3
+
+
+def test_exploration_takes_no_favoured_products_slot(shop):
+    for pk in (2, 3, 4):
+        shop.rule("favour", pk)
+    recency.configure(exploration=1)
+    assert set(shown(1, count=3)) == {2, 3, 4}
+
+
+def test_jinja_corrects_no_shelf_into_a_repeat_of_the_shops_own_markup(shop):
+    pytest.importorskip("jinja2")
+    own = "{% set shelf = recency_shelf(1, count=1, within=[4]) %}"
+    source = own + "".join(TAGS["jinja2"].format(name, "") for name in (RELATED, TOGETHER))
+    assert cards(engines["jinja2"].from_string(source).render({"product": 1})) == [5, 6, 7, 2, 3]
+
+
+def test_a_cached_fragment_says_nothing_of_a_personal_shelf_that_another_foresaw(shop):
+    did("shopper", 2)
+    related, viewed = TAGS["django"].format(RELATED, ""), TAGS["django"].format(VIEWED, "visitor=v")
+    source = (
+        related + "<hr>{% load cache %}{% cache 60 two %}" + related + "{% endcache %}<hr>" + viewed
+    )
+    assert cards(render(source, product=1, v="shopper").split("<hr>")[1]) == [2, 3, 4]
