@@ -48,6 +48,9 @@ class Arguments(NamedTuple):
         """Calls a tag's function, and names what is misspelt."""
         for name in self.undefined:
             remarks.mistake(f"A shelf was given {name!r}, which the template does not have.")
+        for name in ("view", "deferred", "personal"):
+            if self.options.get(name) in ("False", "false"):
+                remarks.mistake(f"In quotes, {name}= is true. Write {name}=False.")
         try:
             return tag(page, *self.args, **self.options)
         except TypeError:

@@ -7,7 +7,8 @@ from django.http import HttpRequest
 from django.utils.translation import gettext as _
 
 from recency import catalogue
-from recency.catalogue.descriptions import describable
+from recency.catalogue.descriptions import describable, describe
+from recency.catalogue.labels import Tree
 from recency.models import Placement, Recommender
 from recency.reports.lists import explain_list
 from recency.reports.names import described
@@ -18,7 +19,14 @@ from recency.serving.pages import Page
 from recency.serving.remarks import ITS_OWN, OBSTACLES, mistaken_anchors, why_retitled, why_short
 from recency.serving.rules import DatedRule
 from recency.serving.shelves import Shelf, Slot
+from recency.storage.lists import holds
 from recency.tracking.clients import is_staff
+
+_BY_SOURCE = {
+    "similar": "Alike by its name or its category, or one of the shop's own picks",
+    "popular": "Much opened or bought in the whole shop",
+    "catalogue": "Taken from the catalogue, as nothing better was left",
+}
 
 
 class Card(NamedTuple):
@@ -50,9 +58,28 @@ def inspect_shelf(page: Page, draft: Draft, shelf: Shelf) -> ShelfReport:
     remarks = [mistaken_anchors(draft), why_short(draft), why_retitled(draft)]
     if page.is_tested(draft.wanted):
         remarks.append("An A/B test runs here, so some shoppers get another shelf than this one.")
+    if not draft.kind.needs_products and (anchor := _ranked_from(draft)):
+        name = described([anchor])[anchor].name
+        remarks.append(f"It goes on from {name}, which its reasons call “this product”.")
     whys = _whys(draft)
     cards = [_card(draft, slot, whys.get(slot.key, [])) for slot in shelf.slots]
     return ShelfReport([one for one in remarks if one], cards, _passed_over(page, draft))
+
+
+def listed_category(draft: Draft) -> str:
+    """Returns how a rule names the narrowest category that holds all of a shelf's ``within``."""
+    if draft.wanted.within is None:
+        return ""
+    assortment, labels = draft.snapshot.rules.assortment, []
+    for product in describable(draft.products, ["categories"])[:1]:
+        for label in describe(product, ["categories"]).categories:
+            above = {} if label.row is None else Tree(label.row._meta.concrete_model).labels
+            labels += [label, *(above[key] for key in assortment.lineage(label) if key in above)]
+    for label in labels:
+        inside = assortment.having("categories", label.reference)
+        if inside is not None and not draft.products.exclude(inside).exists():
+            return label.reference
+    return ""
 
 
 def _card(draft: Draft, slot: Slot, reasons: list[str]) -> Card:
@@ -62,6 +89,8 @@ def _card(draft: Draft, slot: Slot, reasons: list[str]) -> Card:
         reasons = [f"No. {place} of those {ITS_OWN[draft.placement.kind]}"]
     elif draft.placement.kind == Placement.Kind.NEW and state == "catalogue":
         label = "New" if draft.is_title_true else label
+    elif not reasons:
+        reasons = _reasons_by_source(draft, slot)
     if rule and state != "pinned":
         reasons = reasons or [label]
         state, label = "favoured", source_in_words("favoured")
@@ -73,23 +102,36 @@ def _card(draft: Draft, slot: Slot, reasons: list[str]) -> Card:
     return Card(slot.key, slot.card.name, state, label, reasons, rule)
 
 
+def _reasons_by_source(draft: Draft, slot: Slot) -> list[str]:
+    """For a product that no list explains."""
+    orders = (cached.stored.bought_together for cached in draft.context.lists)
+    if slot.source == "learned" and any(holds(packed, slot.key) for packed in orders):
+        return ["Bought with this page's products, though not yet often"]
+    return [_BY_SOURCE[slot.source]] if slot.source in _BY_SOURCE else []
+
+
+def _ranked_from(draft: Draft) -> str:
+    """Returns the key of the one product that the shelf's ranking goes on from, if there is one."""
+    if draft.filling is None or draft.kind.visitors_own:
+        return ""
+    keys = draft.context.anchors if draft.kind.needs_products else draft.context.history.items[:1]
+    return keys[0] if len(keys) == 1 else ""
+
+
 def _whys(draft: Draft) -> Mapping[str, list[str]]:
     """Returns the Lists page's sentences, for a shelf that goes on from one product."""
-    if draft.filling is None or draft.kind.visitors_own or draft.kind.factual:
+    if not (draft.filling and (anchor := _ranked_from(draft))):
         return {}
     chosen, history = draft.filling.chosen, list(draft.context.history.items)[::-1]
-    anchors = draft.context.anchors if draft.kind.needs_products else history[-1:]
-    if len(anchors) != 1:
-        return {}
     recommender = Recommender.objects.get(pk=draft.snapshot.recommender_id)
-    report = explain_list(recommender, anchors[0], Page(draft.request), history)
+    report = explain_list(recommender, anchor, Page(draft.request), history)
     explainer = Explainer(report, described(key for key, _ in report.lenders))
     whys = {}
     for line in report.lines:
         # The shop's own picks join the shelf and not the list, whose reasons would mislead.
         if line.key in chosen and chosen[line.key][1] == line.origin:
-            told = [why for why in explainer.why(line) if why.text != _("Smaller reasons")]
-            whys[line.key] = ["Held back by: " * why.holds_back + why.text for why in told]
+            helping = [why.text for why in explainer.why(line) if not why.holds_back]
+            whys[line.key] = [text for text in helping if text != _("Smaller reasons")]
     return whys
 
 

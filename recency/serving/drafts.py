@@ -79,6 +79,7 @@ class Draft:
     filling: Filling | None = field(default=None, init=False)
     stands: bool = field(default=False, init=False)
     _held: set[str] = field(default_factory=set, init=False)
+    _first: set[str] = field(default_factory=set, init=False)
     _own: set[str] = field(default_factory=set, init=False)
 
     @property
@@ -115,7 +116,8 @@ class Draft:
 
         A rule for all placements is satisfied once one shelf of the page shows its product.
         """
-        self.filling, self.stands, self._held, self._own = None, False, set(), set()
+        self.filling, self.stands = None, False
+        self._held, self._first, self._own = set(), set(), set()
         if self._is_steered:
             spent = taken.by if self.kind.factual else taken.spent
             for key, rule in self._alone.steered.items():
@@ -123,9 +125,24 @@ class Draft:
                     self._held.add(key)
             self.add_to(taken)
 
+    def hold_first(self, taken: Taken) -> None:
+        """Keeps the best of its own from other factual shelves, as the best-seller from a trend."""
+        if self.is_blank:
+            return
+        own: Iterable[str]
+        if self.standing and not self._follows_shopper:
+            own = self.standing.keys if self.standing.own else ()
+        else:
+            own = self.own_places
+        for key in own:
+            if key in self._held or (key not in taken.firm and key not in self._excluded):
+                self._first = {key}
+                taken.firm.add(key)
+                return
+
     def keep_own(self, taken: Taken) -> None:
         """Takes the visitor's own products, or those of which a factual title is true."""
-        others = set() if self.kind.visitors_own else taken.firm - self._held
+        others = set() if self.kind.visitors_own else taken.firm - self._held - self._first
         if self.standing and self._may_stand(others):
             if self.standing.own or self.kind.visitors_own:
                 self.stands, self._own = True, set(self.standing.keys)
@@ -181,9 +198,10 @@ class Draft:
         placement = self.placement
         if self.is_blank:
             return True
-        if self.kind.factual:
-            is_all_own = all(key in self.own_places for key in self.keys)
-            return self.has_own and (is_all_own or bool(placement.own_title))
+        if self.kind.factual and not self.has_own:
+            return False
+        if self.kind.factual or self.kind.visitors_own:
+            return bool(placement.own_title) or all(key in self.own_places for key in self.keys)
         if placement.kind == Placement.Kind.NEW and not placement.own_title:
             return catalogue.newest_first(self.products) is not None
         return True

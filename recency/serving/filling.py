@@ -151,7 +151,7 @@ class Filling:
         ]
 
     def _batches(self, offers: Iterable[Offer], barred: Container[str]) -> Iterator[Offer]:
-        """Yields each offer's head, which is nearly always enough, then some more, then the rest."""
+        """Yields each offer's head, which is nearly always enough, some more, and the rest."""
         count = self._context.count
         choosy = self._rules.favours or self._rules.parts or self._context.placement.per_category
         head = FAVOURED_AMONG * count if choosy else count + SPARE

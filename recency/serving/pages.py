@@ -52,9 +52,11 @@ class Page:
             if draft.kind.visitors_own:
                 draft.keep_own(taken)
         # 3. A shelf with a factual title keeps its own.
-        for draft in everyone:
-            if draft.kind.factual:
-                draft.keep_own(taken)
+        factual = [draft for draft in everyone if draft.kind.factual]
+        for draft in factual:
+            draft.hold_first(taken)
+        for draft in factual:
+            draft.keep_own(taken)
         # 4. The others take what is left, from the top of the page down.
         for draft in drafts:
             if not draft.kind.visitors_own:
@@ -178,4 +180,5 @@ def _checked_count(given: int | str) -> int:
     with suppress(TypeError, ValueError):
         if 1 <= int(given) <= MAX_SHELF_LENGTH:
             return int(given)
-    raise InvalidValue(f"A shelf has 1 to {MAX_SHELF_LENGTH} products, not {given!r}.")
+    hint = f' For that placement, write placement="{given}".' if given in KINDS else ""
+    raise InvalidValue(f"A shelf has 1 to {MAX_SHELF_LENGTH} products, not {given!r}.{hint}")

@@ -6,8 +6,9 @@ from asgiref.sync import sync_to_async
 from django.db.models import Model
 from django.http import HttpRequest
 
-from recency import catalogue
+from recency import catalogue, conf
 from recency.catalogue import Products
+from recency.core.errors import InvalidValue
 from recency.core.values import SHELF_LENGTH, Entries
 from recency.models.recommender import DEFAULT
 from recency.serving.pages import Page
@@ -92,13 +93,26 @@ def shelf_request(
 ) -> ShelfRequest:
     within = None if isinstance(within, str) and not within else within  # A missing variable.
     return ShelfRequest(
-        anchors=keyed(anchors),
+        anchors=_keyed_anchors(anchors),
         placement=placement,
-        count=None if isinstance(count, _Usual) else count,
+        count=None if isinstance(count, _Usual) or str(count) == "" else count,
         recommender=recommender,
         within=tuple(keyed(within)) if isinstance(within, list | tuple | set) else within,
         exclude=keyed(exclude).keys(),
     )
+
+
+def _keyed_anchors(anchors: object) -> dict[str, object]:
+    """Names the likeliest mistake, a category, on which the shop's parent hook may fail too."""
+    try:
+        return keyed(anchors)
+    except (AttributeError, TypeError) as error:
+        if not isinstance(anchors, Model) or isinstance(anchors, conf.product_model()):
+            raise
+        raise InvalidValue(
+            f"Expected a product, a variant, a line or a key, and got a {anchors._meta.label}. "
+            "To choose among a category's products, give it as within=."
+        ) from error
 
 
 def keyed(anchors: object) -> dict[str, object]:

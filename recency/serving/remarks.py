@@ -118,7 +118,7 @@ def why_retitled(draft: Draft) -> str:
     if draft.is_title_true:
         return ""
     cause = "the product model does not say which products are new"
-    if draft.kind.factual:
+    if draft.placement.kind in ITS_OWN:
         some = "not all of its products were" if draft.has_own else "no product that may show was"
         cause = f"{some} {ITS_OWN[draft.placement.kind]}"
     return f"It says “{NEUTRAL_TITLE}” and not “{title_of(draft.placement)}”, because {cause}."

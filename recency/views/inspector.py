@@ -10,7 +10,7 @@ from django.templatetags.static import static
 from django.urls import NoReverseMatch, reverse
 
 from recency.rendering.deferred import DeferredShelf
-from recency.reports.inspection import Card, inspect_shelf, may_inspect
+from recency.reports.inspection import Card, inspect_shelf, listed_category, may_inspect
 from recency.reports.names import described
 from recency.serving.drafts import Draft
 from recency.serving.pages import Page
@@ -160,6 +160,8 @@ class _AdminLinks:
         self._shelf = {"recommender": draft.wanted.recommender, "placement": draft.placement.name}
         anchors = draft.context.anchors
         self._anchor = {"anchor": anchors[0]} if len(anchors) == 1 else {}
+        category = "" if anchors else listed_category(draft)
+        self._page = {"page_category": category} if category else self._anchor
 
     def of_shelf(self) -> dict[str, str]:
         links = self._link("Placement", "view_placement", "placement_detail", self._shelf)
@@ -181,7 +183,9 @@ class _AdminLinks:
         return self._link("Rule", "view_rule", "rule_change", {}, card.rule.pk) if card.rule else {}
 
     def _new_rule(self, action: str, card: Card, **more: int) -> dict[str, str]:
-        query = {**self._shelf, **self._anchor, "action": action.lower(), "item": card.key, **more}
+        query = {**self._shelf, **self._page, "action": action.lower(), "item": card.key, **more}
+        if action == "Block" and self._page:  # Or the product would move to the next shelf.
+            del query["placement"]
         return self._link(action, "add_rule", "rule_add", query)
 
     def _link(

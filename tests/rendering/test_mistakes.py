@@ -8,7 +8,7 @@ from django.template import Context, Engine, Template
 import recency
 from recency.models import Placement, Rule
 from tests.serving.making import render
-from tests.shop.models import Product
+from tests.shop.models import Brand, Product
 
 pytestmark = pytest.mark.logs_errors
 
@@ -19,6 +19,9 @@ MISTAKES = {
     'product placment="new"': "no argument 'placment'. Did you mean 'placement'?",
     'product placement="nwe"': "no placement named 'nwe'",
     'product count="many"': "1 to 50 products, not 'many'",
+    'product "new"': "For that placement, write placement=",
+    'product view="False"': "Write view=False",
+    "product count=cnt": "'cnt', which the template does not have",
     'product within="Mugs"': "within must be a category",
 }
 
@@ -59,6 +62,11 @@ def test_the_other_forms_speak_too(products, settings):
         render('{% email_recommendations usr site="shop.example" %}')
     with pytest.raises(recency.RecencyError, match="No product has the key 'Mug'"):
         recency.recommend("Mug")
+
+
+def test_a_category_in_the_place_of_a_product_points_to_within(garments, settings):
+    settings.DEBUG, settings.RECENCY_PARENT_PRODUCT = True, lambda product: product.parent_id
+    assert "give it as within=" in comments(in_django("brand", brand=Brand(pk=1)))
 
 
 def test_what_is_meant_raises_nothing(products, settings, caplog):

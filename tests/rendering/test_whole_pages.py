@@ -140,3 +140,21 @@ def test_a_copy_of_the_page_as_turbo_and_htmx_keep_shows_nothing_of_the_last_sho
     with page.expect_response("**/recency/shelves/"):
         page.evaluate("document.body.innerHTML = document.body.innerHTML")
     assert settled(page) == [[20, 19, 18]]
+
+
+def test_after_back_the_shelves_in_sight_know_of_the_cart(site, remembering):
+    # The wait is as long as the slowest machine needs, and is made to run out before leaving.
+    css = "<style>*[data-recency-personal] { animation-duration: 60s !important; }</style>"
+    page, address = remembering, site(css + "".join(tags("new", "recently-viewed")))
+    page.add_init_script("window.setTimeout = () => 0")
+    visit(page, address, 5, 1)
+    page.evaluate(
+        "addEventListener('pagehide', () => document.getAnimations().forEach((a) => a.finish()))"
+    )
+    page.get_by_role("link", name="Product 20").click()
+    page.get_by_role("heading", name="Product 20").wait_for()
+    did(visitor_of(page), ("cart", 20))
+    with page.expect_response("**/recency/shelves/"):
+        page.evaluate("history.back()")
+    page.get_by_text("Product 17").wait_for()
+    assert shelves(page) == [[19, 18, 17], [20, 5]]

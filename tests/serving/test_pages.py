@@ -256,13 +256,8 @@ def test_a_pin_that_names_its_placement_holds_even_below_another(shop, visitor):
 
 def test_a_pin_for_all_placements_shows_on_one_factual_shelf(shop):
     shop.rule("pin", 12, slot=1)
-    assert cards(render(TAGS["django"].format("trending", "") * 2, product=1))[:5] == [
-        12,
-        8,
-        9,
-        10,
-        11,
-    ]
+    both = cards(render(TAGS["django"].format("trending", "") * 2, product=1))
+    assert (both[0], sorted(both[:5])) == (12, [8, 9, 10, 11, 12])
 
 
 def test_a_new_pin_reaches_a_cached_page_and_a_shelf_that_stays_is_not_repeated(shop):
@@ -308,3 +303,23 @@ def test_a_cached_fragment_says_nothing_of_a_personal_shelf_that_another_foresaw
         related + "<hr>{% load cache %}{% cache 60 two %}" + related + "{% endcache %}<hr>" + viewed
     )
     assert cards(render(source, product=1, v="shopper").split("<hr>")[1]) == [2, 3, 4]
+
+
+def test_best_sellers_below_trending_keep_the_best_seller(shop, visitor):
+    for shopper in "abc":
+        did(shopper, ("purchase", 9), ("purchase", 13), ago=20 * 86_400)
+    did("d", ("purchase", 9), ago=20 * 86_400)
+    recency.run()
+    assert 9 in shown(placement="trending", count=3)[1:]
+    trending, sellers = visitor.sees("trending", "best-sellers")
+    assert (sellers, len(trending), 9 in trending) == ([9, 13], 3, False)
+
+
+@pytest.mark.parametrize("kind", [VIEWED, AGAIN])
+def test_a_pin_makes_no_title_of_the_visitors_own_false(shop, recommender, kind):
+    did("shopper", 5, ("purchase", 5))
+    shop.rule("pin", 5, slot=1, placement=kind)
+    assert recency.recommend(placement=kind).title == "More to discover"
+    assert recency.recommend(placement=kind, visitor="shopper").title != "More to discover"
+    Placement.objects.create(recommender=recommender, name=kind, kind=kind, title="Your picks")
+    assert recency.recommend(placement=kind).title == "Your picks"

@@ -12,8 +12,9 @@ import recency
 from recency.core.lists.packing import PackedList, pack
 from recency.models import Event, OrderList, Placement, Rule
 from tests.making import ranked
+from tests.serving.making import render
 from tests.shop import urls
-from tests.shop.models import Product
+from tests.shop.models import Department, Garment, Product
 from tests.tracking.conftest import Shopper
 
 FACTS = "/recency/inspector/facts/"
@@ -152,7 +153,20 @@ def test_its_buttons_lead_to_the_filled_in_form_for_those_who_may(staff):
         "item": "5",
         "slot": "3",
     }
+    assert ("anchor=1" in links["Block"], "placement" in links["Block"]) == (True, False)
     assert inspected(user_with("change_anchorlist")).json()["shelves"][0]["cards"][2]["links"] == {}
+
+
+def test_on_a_categorys_page_a_rule_is_for_that_category(garments):
+    women = garments[1].department.parent
+    Garment.objects.create(title="Skirt", department=Department.objects.create(parent=women))
+    staff = user_with("view_anchorlist", "add_rule")
+    for within, name in ((garments[1].department, "Tops"), (women, "Women")):
+        html = render('{% recommendations placement="new" within=within %}', within=within)
+        body = {"shelves": [{"note": re.search('-personal="(.*?)"', html)[1]}]}
+        [shelf] = staff.post(FACTS, body, "application/json").json()["shelves"]
+        form = staff.get(shelf["cards"][0]["links"]["Pin"]).context["adminform"].form
+        assert form["page_category"].value().startswith(name)
 
 
 def test_it_says_why_a_report_would_be_dropped(staff, settings):
@@ -206,8 +220,11 @@ def test_in_a_browser_under_a_strict_policy_by_keyboard(shop, page, live_server,
     stored = Event.objects.count()
     page.reload()
     page.get_by_role("button", name="Inspect shelves").press("Enter")
-    page.get_by_role("button", name="related · 6 of 6").press("Enter")
     panel = page.get_by_role("complementary", name="Shelf inspector")
+    panel.locator("button:focus", has_text="Hide").wait_for()
+    page.get_by_role("button", name="related · 6 of 6").press("Escape")
+    panel.get_by_role("button", name="Show").wait_for()
+    page.keyboard.press("Enter")
     assert "A view of Product 1." in panel.inner_text()
     assert page.locator("[data-recency-why]").first.get_attribute("data-recency-why") == "Pinned"
 

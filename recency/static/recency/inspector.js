@@ -58,10 +58,10 @@
     element("header", {}, element("h2", {}, "Shelf inspector"), toggle, button("Switch off", switchOff)),
     body,
   );
-  panel.addEventListener("keydown", (event) => {
-    if (event.key !== "Escape") return;
+  document.addEventListener("keydown", (event) => {
+    if (event.key !== "Escape" || event.defaultPrevented || body.hidden) return;
+    if (event.target === host) toggle.focus();
     setOpen(false);
-    toggle.focus();
   });
 
   // The shop's styles do not reach into a shadow root. Ours are needed on both sides of it.
@@ -259,7 +259,9 @@
   }
 
   document.documentElement.append(host);
+  const isJustOn = stored()?.isOpen === undefined;
   setOpen(state().isOpen);
+  if (isJustOn) toggle.focus({ preventScroll: true });
   notice();
   new MutationObserver(notice).observe(document.documentElement, { childList: true, subtree: true });
   window.addEventListener("pageshow", (event) => event.persisted && (stored() ? arrive() : location.reload()));

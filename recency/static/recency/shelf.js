@@ -65,9 +65,9 @@
   const isBelow = (place) => place.getBoundingClientRect().top >= window.innerHeight;
 
   function isUnseen(place) {
+    if (getComputedStyle(place).visibility === "hidden") return true;
     if (place.contains(document.activeElement)) return false;
-    const hidden = getComputedStyle(place).visibility === "hidden";
-    return hidden || isBelow(place) || !place.getClientRects().length;
+    return isBelow(place) || !place.getClientRects().length;
   }
 
   // Style sheets stay, or the page would be drawn for a moment without them. Scripts stay, since
@@ -100,8 +100,9 @@
   function swap(place, html) {
     if (!isUnseen(place)) return false;
     const { height, bottom } = place.getBoundingClientRect();
+    const wasEmpty = !height || !hasCards(place);
     fill(place, html);
-    if (!height || bottom >= window.innerHeight) return true;
+    if (wasEmpty || bottom >= window.innerHeight) return true;
     // What follows the shelf is in sight, and must stay where it is.
     const fits = place.getBoundingClientRect().height <= height + 1;
     if (fits) place.style.minHeight = `${height}px`;
@@ -253,6 +254,12 @@
       if (!event.persisted) return;
       // Back from another product, with the page kept in memory: the visit goes on from here.
       isAway = false;
+      // Their moment of waiting unseen has run out while the page was away, so it begins again.
+      for (const place of document.querySelectorAll(WAITING)) {
+        place.style.animationName = "none";
+        place.getBoundingClientRect();
+        place.style.animationName = "";
+      }
       scan(viewsOf(viewing()));
     });
   }
