@@ -2,11 +2,13 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from hashlib import sha256
 from statistics import mean, median
 from time import process_time
+from unittest.mock import patch
 
 import recency
 from benchmarks import traffic
@@ -14,11 +16,9 @@ from benchmarks.timing import in_turns, show, sized
 from benchmarks.workload import CLICKS, Workload, backend_time
 from recency import tasks
 from recency.jobs.run import run as job
-from recency.jobs.run.orders import close_books
 from recency.jobs.run.reading import Reader
 from recency.jobs.run.run import run_in_shards, run_shard
 from recency.models import AnchorList, OrderList, Progress, Run, Shard
-from recency.orders.revenue import update_revenue
 from recency.reports.highlights import refresh_highlights
 from tests.processes import running, wait_for
 
@@ -47,32 +47,44 @@ def rewind(load: Workload) -> None:
     Progress.objects.update(highlights=highlights | {"products": len(load.keys.names)})
 
 
+@contextmanager
+def timing(owner: object, name: str) -> Iterator[list[float]]:
+    """The processor time of each call of a function."""
+    function, times = getattr(owner, name), []
+    with patch.object(owner, name, lambda *a: times.append(processor_time(partial(function, *a)))):
+        yield times
+
+
+def side_by_side(shards: list[float], other_work: float) -> float:
+    """How long the shards take with a core each, if one of the cores has other work first."""
+    cores = [other_work] + [0.0] * (len(shards) - 1)
+    for time in shards:
+        cores[cores.index(min(cores))] += time
+    return max(cores)
+
+
 def in_shards(workers: int) -> tuple[float, float, float]:
     """The shards' processor time: in all, what one worker does at a time, and the longest path.
 
-    The path has a core for each shard and no more, and ends when the revenue is up to date too.
+    The path ends when the revenue is up to date too. The worker that starts the run books the
+    purchases while the shards read, and the one that plans credits them while they learn.
     """
-    stages, locked, revenue, books, waiting = defaultdict(list), [], [], [], []
-    store_totals = Reader.store_totals
-    Reader.store_totals = lambda *a: locked.append(processor_time(partial(store_totals, *a)))
-    job.update_revenue = lambda pk: revenue.append(processor_time(partial(update_revenue, pk)))
-    job.close_books = lambda pk: books.append(processor_time(partial(close_books, pk)))
-    try:
+    stages, waiting = defaultdict(list), []
+    with (
+        timing(Reader, "store_totals") as locked,
+        timing(job, "enter_new_purchases") as booking,
+        timing(job, "update_revenue") as crediting,
+        timing(job, "close_books") as closing,
+    ):
         start = processor_time(partial(run_in_shards, recency.configure(), workers, waiting.append))
         for shard_id in waiting:
             stage = Shard.objects.get(pk=shard_id).stage
             stages[stage].append(processor_time(partial(run_shard, shard_id, waiting.append)))
-    finally:
-        Reader.store_totals = store_totals
-        job.update_revenue, job.close_books = update_revenue, close_books
     total = start + sum(map(sum, stages.values()))
-    # The shard that plans goes on to the revenue while the others learn, and the last one closes.
-    serial = start + sum(stages["plan"]) - sum(revenue) + sum(locked) + sum(books)
-    stages["learn"][-1] -= sum(books)
-    cores = [sum(revenue)] + [0.0] * (workers - 1)
-    for time in stages["learn"]:
-        cores[cores.index(min(cores))] += time
-    return total, serial, serial + max(stages["read"]) + max(cores)
+    serial = start + sum(stages["plan"] + locked + closing) - sum(booking + crediting)
+    stages["learn"][-1] -= sum(closing)
+    reading = side_by_side(stages["read"], sum(booking))
+    return total, serial, serial + reading + side_by_side(stages["learn"], sum(crediting))
 
 
 def division(load: Workload) -> None:

@@ -48,7 +48,7 @@ def follow_log(recommender_id: int) -> None:
 
 
 def enter_new_purchases(recommender_id: int) -> None:
-    """Does only the first half of ``follow_log``, for a source that is about to name orders."""
+    """Books the purchases that ``follow_log`` would, and leaves the rest to it."""
     for events in _events_since(ledger.ledger_of(recommender_id)):
         enter_purchases(recommender_id, events)
 

@@ -72,7 +72,6 @@ def read_orders(recommender: Recommender, reach: int | None = OVERLAP) -> int:
     if not (hook := conf.hook("RECENCY_ORDERS")):
         return 0
     inbox.empty()  # So that whatever is in it later is newer than this reading.
-    enter_new_purchases(recommender.pk)  # So that the hook's orders find their events.
     row = ledger_of(recommender.pk)
     reading = _Reading(recommender, hook, _since(row, _name_of(hook), reach))
     try:
@@ -120,6 +119,8 @@ class _Reading:
         owner, changed_times = self.recommender.pk, []
         with spooled(self._batches()) as batches:
             for batch in batches:
+                if not self.count:
+                    enter_new_purchases(owner)  # So that the orders find their events.
                 entries = [
                     Entry.from_json(order, customer=customer, from_hook=True, as_of=self.began)
                     for order, customer in batch

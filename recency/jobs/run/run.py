@@ -23,6 +23,7 @@ from recency.jobs.run_records import fold_old_runs, recorded
 from recency.models import Progress, Recommender, Run
 from recency.models.recommender import DEFAULT
 from recency.orders import inbox
+from recency.orders.logged import enter_new_purchases
 from recency.orders.revenue import update_revenue
 from recency.orders.shop import read_orders
 from recency.reports.highlights import refresh_highlights
@@ -44,8 +45,11 @@ def run(*, recommender: str = DEFAULT, on_progress: OnProgress = ignore_progress
 def run_in_shards(recommender: Recommender, workers: int, send: shards.Send) -> Run:
     """Start a run here, and ``send`` each shard's id to whoever will call ``run_shard``."""
     record = _run(recommender, workers, ignore_progress)
-    for shard_id in record.shards.values_list("pk", flat=True):
+    shard_ids = list(record.shards.values_list("pk", flat=True))
+    for shard_id in shard_ids:
         send(shard_id)
+    if shard_ids:
+        enter_new_purchases(recommender.pk)  # While the shards read.
     return record
 
 
