@@ -6,7 +6,7 @@ Whoever next has the ledger's lock books the order or erases the person, and del
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -17,7 +17,6 @@ from django.db.models import QuerySet
 
 from recency.core import clock
 from recency.models import Recommender
-from recency.models.customers import standing_id
 from recency.models.ledger import InboxItem
 from recency.orders import people
 from recency.orders.ledger import book
@@ -47,54 +46,59 @@ def add_order(recommender_id: int, entry: Entry) -> None:
     _add(item, DEFAULT_DB_ALIAS, wait=False)
 
 
-def add_erasure(
-    *, visitor: str = "", customer: str = "", using: str = DEFAULT_DB_ALIAS, wait: bool
-) -> None:
+def add_erasure(visitor: str, customer: str, *, using: str = DEFAULT_DB_ALIAS, wait: bool) -> bool:
     """Has a person erased once the transaction on ``using`` commits. It never raises.
 
-    Outside a transaction it may ``wait`` until that is done.
+    Outside a transaction it may ``wait`` until that is done. Returns False if the inbox has failed.
     """
-    _add(InboxItem(at=clock.now(), visitor=visitor, customer=customer), using, wait=wait)
+    return _add(InboxItem(at=clock.now(), visitor=visitor, customer=customer), using, wait=wait)
 
 
-def _add(item: InboxItem, using: str, *, wait: bool) -> None:
+def _add(item: InboxItem, using: str, *, wait: bool) -> bool:
     ours = router.db_for_write(InboxItem)
     if using != ours and _is_in_transaction(using):
         transaction.on_commit(partial(_add, item, ours, wait=False), using)
-        return
-    person = standing_id(item.customer) or "a visitor"
-    with errors_logged("store an order" if item.order else f"store the erasure of {person}"):
+        return True
+    with errors_logged("store an order" if item.order else "store an erasure"):
         item.save()
-    if item.pk:
-        follow_up = empty_if_free
-    elif not item.order:
-        follow_up = partial(with_cache, partial(_park, item))
-    else:
-        return
-    if _is_in_transaction(ours):
-        transaction.on_commit(follow_up, ours)
-    elif item.pk and wait:
+    if not item.pk:
+        if not item.order:
+            _after_commit(ours, partial(_park, item))
+        return False
+    if wait and not _is_in_transaction(ours):
         with errors_logged("empty the inbox"):
             empty()
     else:
-        follow_up()
+        _after_commit(ours, empty_if_free)
+    return True
+
+
+def _after_commit(alias: str, work: Callable[[], None]) -> None:
+    if _is_in_transaction(alias):
+        transaction.on_commit(work, alias)
+    else:
+        work()
 
 
 def _is_in_transaction(alias: str) -> bool:
-    """Whether the shop has begun one. That of a ``TestCase`` does not count, as it never ends."""
-    if not connections[alias].in_atomic_block:
-        return False
-    try:
-        with transaction.atomic(alias, savepoint=False, durable=True):
-            return False
-    except RuntimeError:
-        return True
+    """Whether a commit is to come. In a ``TestCase`` none ever is, so there we act at once."""
+    blocks: list[object] = getattr(connections[alias], "atomic_blocks", [])
+    return bool(blocks) and not getattr(blocks[0], "_from_testcase", False)
 
 
-def _park(item: InboxItem, cache: BaseCache) -> None:
+def _park(item: InboxItem) -> None:
     """Keeps an erasure in the cache while our database is unavailable."""
-    cache.add(_PARKED, 0, None)
-    cache.set(f"{_PARKED}:{cache.incr(_PARKED)}", (item.at, item.visitor, item.customer), None)
+
+    def keep(cache: BaseCache) -> None:
+        cache.add(_PARKED, 0, None)
+        cache.set(f"{_PARKED}:{cache.incr(_PARKED)}", (item.at, item.visitor, item.customer), None)
+
+    with_cache(keep)
+    logger.error(
+        "An erasure waits in the cache, which may not keep it. To be sure, call recency.%s when "
+        "our database is back.",
+        f"forget_customer({item.customer!r})" if item.customer else "forget_visitor again",
+    )
 
 
 def _restore_parked() -> None:
@@ -119,7 +123,7 @@ def writing_ledger() -> Iterator[None]:
 
     What the shop handed in earlier is booked before it, and what comes meanwhile after it.
     """
-    _work_off(InboxItem.objects.filter(failure=""), wait=True)
+    catch_up()
     with ledger_lock():
         yield
     empty_if_free()
@@ -129,6 +133,11 @@ def empty() -> None:
     """Books and erases all that waits, and tries again what has failed before."""
     _restore_parked()
     _work_off(InboxItem.objects.all(), wait=True)
+
+
+def catch_up() -> None:
+    """Books and erases what has come since the inbox was last emptied."""
+    _work_off(InboxItem.objects.filter(failure=""), wait=True)
 
 
 def empty_if_free() -> None:

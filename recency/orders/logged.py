@@ -44,7 +44,8 @@ def follow_log(recommender_id: int) -> None:
     # Shards, and a backlog's later steps, may yet bring the events' visitors into a test. So those
     # events are looked through again.
     passed = row.cursor if is_being_read else Cursor(applied.last_id, applied.gaps).fields()
-    Ledger.objects.filter(pk=row.pk).update(cursor=passed, counted_before={})
+    if passed != row.cursor or row.counted_before:
+        Ledger.objects.filter(pk=row.pk).update(cursor=passed, counted_before={})
 
 
 def enter_new_purchases(recommender_id: int) -> None:

@@ -30,11 +30,12 @@ _AT_ONCE = 500
 
 
 def ids_of(visitor: str, customer: str) -> set[str]:
-    """All the ids under which a visitor's events are stored, or else a customer's."""
-    if not customer:
-        return names_of(visitor)
-    ids = set(CustomerTie.objects.filter(customer=customer).values_list("visitor", flat=True))
-    return ids | {standing_id(customer), *(names_of(customer) if "@" in customer else ())}
+    """All the ids under which the events of a visitor, of a customer or of both are stored."""
+    ids = names_of(visitor) if visitor else set()
+    if customer:
+        ids.update(CustomerTie.objects.filter(customer=customer).values_list("visitor", flat=True))
+        ids.update([standing_id(customer), *(names_of(customer) if "@" in customer else ())])
+    return ids
 
 
 def erase(visitor: str, customer: str, asked_at: int, *, wait: bool) -> None:

@@ -41,6 +41,7 @@ LINE_FIELDS = *_QUANTITIES, *_REDUCED_PRICES, *_PRICES, *_TOTALS
 """All that is read of a line, beside its product."""
 
 _CURRENCY = re.compile("[A-Z]{3}")
+_NEGATIVE = re.compile(r"-[0.]*[1-9]")
 _ORDER_WORDS = re.compile("order|basket|cart|line|purchase|invoice")
 
 
@@ -310,16 +311,16 @@ def _checked(product: object) -> object:
 
 def _with_money(product: object, read: Callable[[str], Any], currency: str) -> GivenLine | None:
     """Reads a line's quantity and amount. None for a line of which nothing is left."""
-    quantity = _first(read, _QUANTITIES)
+    quantity = _not_negative(_first(read, _QUANTITIES))
     count = 1 if quantity is None else _quantity(quantity)
     if not count:
         return None
-    money, amount = _price(read), None
+    money, amount = _not_negative(_price(read)), None
     if money is not None:
         amount = to_units(money)
         if count != 1:  # Rounded once, so that three thirds of a total add up.
             amount = to_units(Decimal(str(getattr(money, "amount", money))) * count)
-    elif (money := _first(read, _TOTALS)) is not None:
+    elif (money := _not_negative(_first(read, _TOTALS))) is not None:
         amount = to_units(money)
     currency = currency_code(money.currency) if hasattr(money, "currency") else currency
     if count == int(count):
@@ -334,6 +335,15 @@ def _first(read: Callable[[str], Any], names: Iterable[str]) -> Any:
         if (value := read(name)) is not None:
             return value
     return None
+
+
+def _not_negative(value: Any) -> Any:
+    if _NEGATIVE.match(str(getattr(value, "amount", value))):
+        raise InvalidValue(
+            f"{value!r} is negative: after a refund give what is left of each line, and give a "
+            "coupon as the order's discount"
+        )
+    return value
 
 
 def _price(read: Callable[[str], Any]) -> Any:

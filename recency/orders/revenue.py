@@ -24,7 +24,7 @@ def update_revenue(recommender_id: int) -> None:
         pass
     sum_stale_days(recommender_id)
     Ledger.objects.filter(pk=row.pk).update(settled_at=began)
-    inbox.empty_if_free()
+    inbox.catch_up()  # With those who found the lock held by these steps.
 
 
 def _reopen_after_logins(recommender_id: int, since: int) -> None:

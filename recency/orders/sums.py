@@ -33,19 +33,20 @@ class _Sums:
 
 def sum_stale_days(recommender_id: int) -> None:
     """Makes the sums anew of each day on which an order has changed."""
-    _follow_settings(recommender_id)
+    row = ledger.ledger_of(recommender_id)
+    _follow_settings(row)
     stale = StaleDay.objects.filter(recommender=recommender_id)
     days = sorted(stale.values_list("day", flat=True).distinct())
     for some in database.chunks(days, _DAYS_AT_ONCE):
         with ledger_lock():
             _sum_days(recommender_id, some)
             stale.filter(day__in=some).delete()
-    _choose_currency(recommender_id)
+    _choose_currency(row, sums_changed=bool(days))
 
 
-def _follow_settings(recommender_id: int) -> None:
+def _follow_settings(row: Ledger) -> None:
     """Outdates all sums when the days have moved, or keyless purchases begin or cease to count."""
-    row = ledger.ledger_of(recommender_id)
+    recommender_id = row.pk
     present = timezone.get_default_timezone_name()
     if ledger.has_hook():
         present += f", books from {row.books_from or 0}"
@@ -104,10 +105,12 @@ def _sums_of(lines: Sequence[database.Row]) -> dict[tuple[str, str, bool], _Sums
     return sums
 
 
-def _choose_currency(recommender_id: int) -> None:
-    """A/B tests count the main currency alone, so they are recounted when that changes."""
-    row = ledger.ledger_of(recommender_id)
+def _choose_currency(row: Ledger, *, sums_changed: bool) -> None:
+    """Stores the main currency, and recounts the A/B tests if it is new, as they count no other."""
+    recommender_id = row.pk
     own = Recommender.objects.values_list("currency", flat=True).get(pk=recommender_id).upper()
+    if not (own or sums_changed):
+        return
     main, is_only = (own, False) if own else _currency_of_orders(recommender_id)
     if (main, is_only) != (row.currency, row.is_only_currency):
         with ledger_lock():

@@ -1,19 +1,19 @@
 """What can go wrong in a shop: its jobs, keys, orders and tracking. Health lists what is found."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import pairwise
 
-from django.db.models import Max, Min, Q
+from django.db.models import Max, Min, Q, Subquery
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from recency import catalogue
 from recency.core import clock
 from recency.models import Ledger, LedgerOrder, Progress, Run
-from recency.models.ledger import KEYLESS, InboxItem
+from recency.models.ledger import KEYLESS, InboxItem, Source
 from recency.models.progress import FITTED
 from recency.orders.shop import OVERLAP
 from recency.reports.key_causes import SAMPLE, likely_cause
@@ -21,7 +21,7 @@ from recency.reports.totals import totals_of
 from recency.storage.days import day_of
 from recency.storage.events import all_events
 from recency.storage.intake import Fate
-from recency.storage.ledger import has_hook, orders_of
+from recency.storage.ledger import events_of, has_hook, load, orders_of
 
 _HOURLY = timedelta(hours=1)
 _INTERVALS_OVERDUE = 2.25
@@ -168,9 +168,7 @@ def _missing_orders(ids: list[int]) -> Iterator[Problem]:
     standing = LedgerOrder.objects.filter(pk__in=ids, lines__isnull=False).distinct()
     if not (orders := list(standing.order_by("-at").values_list("hook_key", "at"))):
         return
-    named = ", ".join(f"{key} ({day_of(at)})" for key, at in orders[:_ORDERS_NAMED])
-    if len(orders) > _ORDERS_NAMED:
-        named += f" (+{len(orders) - _ORDERS_NAMED:,})"
+    named = _named(orders[:_ORDERS_NAMED], len(orders))
     yield Problem(
         "orders_missing",
         _("RECENCY_ORDERS no longer gives these orders, which still count as sales: %s.") % named,
@@ -179,6 +177,12 @@ def _missing_orders(ids: list[int]) -> Iterator[Problem]:
             "recency.update_order with its key, its time and no lines."
         ),
     )
+
+
+def _named(orders: Sequence[tuple[str, int]], count: int) -> str:
+    """Some keys with their days, and how many more there are."""
+    named = ", ".join(f"{key} ({day_of(at)})" for key, at in orders)
+    return f"{named} (+{count - len(orders):,})" if count > len(orders) else named
 
 
 def inbox_problems(recommender_id: int) -> Iterator[Problem]:
@@ -219,6 +223,8 @@ def order_notes(recommender_id: int) -> Iterator[Problem]:
             % {"count": guessed, "all": totals.sales.purchases, "item": next(iter(item), "?")},
             _("To count what was really paid, give each line of an order its price."),
         )
+    if has_hook():
+        yield from _unknown_orders(recommender_id)
     if has_hook() and (unmatched := _unmatched_purchases(recommender_id)):
         yield Problem(
             "unmatched_purchases",
@@ -231,6 +237,32 @@ def order_notes(recommender_id: int) -> Iterator[Problem]:
             _("Some amounts name a currency and some do not, so they are not added up."),
             _("Set the currency on the recommender's page."),
         )
+
+
+def _unknown_orders(recommender_id: int) -> Iterator[Problem]:
+    """Recent purchases with a key that the hook has not given, though it was read since."""
+    read_at = Ledger.objects.filter(pk=recommender_id).values("read_at")
+    orders = orders_of(recommender_id).filter(
+        at__gte=clock.now() - _DAYS * clock.DAY,
+        source=Source.RECORDED,
+        named=True,
+        stated_at__lt=Subquery(read_at),
+    )
+    if not (latest := load(orders.order_by("-at")[:_ORDERS_NAMED])):
+        return
+    # Only the events have the key, and only with a buyer. The digest serves as a key too.
+    events, keys = events_of(recommender_id, latest), []
+    for order in latest:
+        keys.append((next((one.order_key for one in events[order.digest]), order.digest), order.at))
+    yield Problem(
+        "unknown_orders",
+        _("These recorded orders count as sales, but RECENCY_ORDERS has not given them: %s.")
+        % _named(keys, orders.count()),
+        _(
+            "Give record_purchase the same keys as the hook. For an order that was never paid, "
+            "call recency.update_order with its key, its time and no lines."
+        ),
+    )
 
 
 def _unmatched_purchases(recommender_id: int) -> int:

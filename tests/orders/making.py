@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from itertools import groupby
+from unittest.mock import patch
 
 import pytest
 from django.db import connection
@@ -10,6 +11,7 @@ from django.utils import timezone
 
 import recency
 from recency.models import LedgerOrder, Recommender
+from recency.orders import inbox
 from recency.orders.revenue import update_revenue
 from recency.orders.shop import OVERLAP, REFUND_REACH, read_orders
 from recency.reports.health import health_of
@@ -47,6 +49,11 @@ def read(reach=OVERLAP):
 
 def read_at_night():
     return read(REFUND_REACH)
+
+
+def lock_is_busy():
+    """Within this, what the shop hands in stays in the inbox."""
+    return patch.object(inbox, "empty_if_free", lambda: None)
 
 
 def stored(key):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from django.apps import apps
 from django.contrib.auth.models import User
-from django.db import connection, transaction
+from django.db import connection
 
 import recency
 from recency.core import clock
@@ -14,7 +14,7 @@ from recency.models import CustomerTie, ErasedCustomer, Event
 from recency.models.ledger import InboxItem
 from recency.orders import inbox
 from recency.shoppers.customers import tie
-from tests.orders.making import order, problems, read, read_at_night, stored, together
+from tests.orders.making import lock_is_busy, order, problems, read, read_at_night, stored, together
 from tests.serving.making import did
 
 
@@ -59,7 +59,8 @@ def test_an_erasure_outlives_an_unavailable_table(ann, unavailable):
 
 
 def test_health_shows_an_erasure_that_no_run_has_done(ann, monkeypatch):
-    ann.delete()
+    with lock_is_busy():
+        ann.delete()
     assert "erasure_overdue" not in problems()
     later = clock.now() + 3 * clock.HOUR
     monkeypatch.setattr(clock, "now", lambda: later)
@@ -79,8 +80,8 @@ def test_a_run_that_reads_their_order_at_that_moment_does_not_undo_it(products, 
 @pytest.mark.parametrize("waits", [False, True])
 def test_a_later_order_is_the_customers_again(ann, table, waits):
     if waits:
-        with transaction.atomic():
-            recency.forget_customer(ann)
+        with lock_is_busy():
+            inbox.add_erasure("", str(ann.pk), wait=False)
             recency.update_order(order("new", 8, days_ago=0, customer=ann))
     else:
         recency.forget_customer(ann)
@@ -135,7 +136,7 @@ def test_a_visitor_is_not_taken_for_the_customer_with_that_key(table):
 def test_the_log_says_when_a_deleted_users_key_is_unknown(db, settings, caplog):
     settings.RECENCY_CUSTOMER = lambda request: request.session.get("number")
     User.objects.create_user("ann", pk=5).delete()
-    assert "Nothing was erased for User 5" in caplog.text
+    assert "No customer was erased for User 5" in caplog.text
 
 
 def test_ties_and_buyers_expire_with_their_events(table, settings):
@@ -158,3 +159,21 @@ def test_an_id_that_no_row_can_have_leaves_nothing_to_retry(db, visitor):
     assert recency.forget_visitor(visitor) == 0
     inbox.empty()
     assert not ErasedCustomer.objects.exists()
+
+
+@pytest.mark.logs_errors
+def test_an_erasure_that_cannot_be_stored_says_so(ann, caplog):
+    with without("recency_"), pytest.raises(recency.RecencyError, match="could not be stored"):
+        recency.forget_customer(ann)
+    assert "recency.forget_customer('987654')" in caplog.text
+
+
+def test_the_last_user_with_an_address_takes_what_was_imported_under_it(products, tmp_path):
+    file = tmp_path / "orders.csv"
+    file.write_text("order_id,date,visitor,sku,price\n1,2026-03-01,ann@example.com,7,10\n")
+    recency.import_events(file)
+    old, new = (User.objects.create_user(name, "Ann@example.com") for name in ("old", "new"))
+    old.delete()
+    assert not stored(1).erased
+    new.delete()
+    assert (stored(1).erased, Event.objects.count()) == (True, 0)

@@ -1,12 +1,12 @@
 """The hook's orders are the books."""
 
+import re
 from dataclasses import replace
 from datetime import UTC, timedelta
 from uuid import uuid4
 
 import pytest
 from django.contrib.auth.models import Group, User
-from django.db import transaction
 from django.utils import timezone
 
 import recency
@@ -14,6 +14,7 @@ from recency.core import clock
 from recency.models import DailyRevenue, Event, LedgerOrder
 from tests.orders.making import (
     hook_with_a_cursor,
+    lock_is_busy,
     order,
     problems,
     read,
@@ -63,7 +64,7 @@ def test_a_reading_does_not_undo_an_update_that_came_meanwhile(products, setting
 
 def test_an_update_that_waited_does_not_undo_a_later_reading(table):
     table[1] = order(1)
-    with transaction.atomic():
+    with lock_is_busy():
         recency.update_order(order(1, 1))
     assert read().orders == 0
 
@@ -153,6 +154,24 @@ def test_health_names_an_order_that_the_night_no_longer_gets(table):
     table["A-2"] = order("A-2", 1, days_ago=5)
     read_at_night()
     assert "orders_missing" not in problems()
+
+
+def test_health_names_a_recorded_order_that_the_hook_has_not_given(table):
+    for key in ("failed", "paid"):
+        recency.record_purchase(None, [1], order=key, customer="ann")
+    table["paid"] = order("paid", 1, days_ago=0)
+    read()
+    recency.record_purchase(None, [1], order="just now", customer="ann")
+    assert re.search(r"them: failed \([-\d]+\)\.", problems()["unknown_orders"])
+    recency.update_order(order("failed", days_ago=0))
+    assert "unknown_orders" not in problems()
+
+
+@pytest.mark.parametrize("refund", [{"quantity": -1, "price": 5}, {"price": "-5"}, {"total": -0.5}])
+def test_a_negative_line_is_told_how_to_give_a_refund(table, refund):
+    table[1] = replace(order(1), lines=[{"product": 1, **refund}])
+    read()
+    assert "after a refund give what is left" in problems()["orders_flawed"]
 
 
 def bought_by(customer):

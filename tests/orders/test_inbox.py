@@ -14,7 +14,16 @@ from recency.models.ledger import InboxItem
 from recency.orders import inbox
 from recency.storage import lock
 from recency.storage.commits import lock_progress
-from tests.orders.making import needs_a_server, order, problems, read, stored, together, totals
+from tests.orders.making import (
+    lock_is_busy,
+    needs_a_server,
+    order,
+    problems,
+    read,
+    stored,
+    together,
+    totals,
+)
 from tests.serving.making import did
 
 really_commits = pytest.mark.django_db(transaction=True)
@@ -49,10 +58,18 @@ def test_what_the_shop_rolls_back_never_happened(products):
     assert (read().orders, Event.objects.count()) == (0, 1)
 
 
-def test_in_a_test_case_a_call_acts_at_once_and_a_run_does_what_a_view_handed_in(products):
-    recency.update_order(order(1, 1))
-    assert stored(1)
+def test_in_a_test_case_all_is_done_at_once_even_in_a_views_transaction(products):
+    user = User.objects.create_user("ann")
     with transaction.atomic():
+        recency.update_order(order(1, 1, customer=user))
+        assert stored(1).customer == str(user.pk)
+        user.delete()
+    assert stored(1).erased
+
+
+def test_a_run_learns_and_sums_what_waits(products):
+    recency.update_order(order(1, 1))
+    with lock_is_busy():
         recency.record_purchase(None, {"product": 2, "price": 5}, order=2)
     assert InboxItem.objects.count() == 1
     assert recency.run().events_applied == 2
@@ -142,7 +159,7 @@ def test_an_order_that_fails_holds_up_no_other_and_never_undoes_a_later_word(pro
 
     with monkeypatch.context() as patch:
         patch.setattr(inbox, "book", book_but_product_1)
-        with transaction.atomic():
+        with lock_is_busy():
             for key in (1, 2):
                 recency.update_order(order(key, 1))
             recency.update_order(order(3, 3))
