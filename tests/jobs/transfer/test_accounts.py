@@ -8,9 +8,10 @@ from django.apps import apps
 from django.contrib.auth.models import User
 
 import recency
+from recency.core import clock
 from recency.models import Event
 from tests.jobs.transfer.making import books, give, load, orders_file, revenue
-from tests.making import command, logged, write_log
+from tests.making import START, command, logged, write_log
 from tests.serving.making import shown
 
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -115,3 +116,11 @@ def test_an_undo_brings_no_erased_buyer_back(tmp_path):
     recency.forget_visitor("first-name")
     recency.undo_import(later.id)
     assert "-name" not in all_that_is_stored()
+
+
+def test_what_an_erased_shopper_does_later_is_imported(tmp_path, db):
+    recency.forget_visitor("v")
+    later = clock.now() // clock.SECOND - START + 60
+    rows = [(0, "v", "A", "view", ""), (later, "v", "B", "view", "")]
+    recency.import_events(write_log(tmp_path / "log", rows))
+    assert logged() == ["view B"]

@@ -17,6 +17,8 @@ from recency.models import (
     DailyTotal,
     Event,
     Experiment,
+    LedgerLine,
+    OrderList,
     Participant,
     Recommender,
 )
@@ -87,6 +89,44 @@ def test_an_event_that_was_learned_is_forgotten_with_the_last_file_that_has_it(t
     assert exported() == {"A": {"B": 1}}
     recency.undo_import(second.id)
     assert exported() == {}
+
+
+def test_a_baseline_that_was_fitted_before_any_run_forgets_it(tmp_path):
+    report = recency.import_events(write_log(tmp_path / "log", browsing(20)))
+    recency.bootstrap()
+    assert BaselineList.objects.exists()
+    recency.undo_import(report.id)
+    assert not BaselineList.objects.exists()
+
+
+def test_expired_days_that_another_import_has_stay_expired(tmp_path):
+    first, file = recency.import_events(views(tmp_path / "a", 1)), views(tmp_path / "b", 2)
+    recency.import_events(file)
+    recency.run()
+    assert expire_events() == 2
+    recency.undo_import(first.id)
+    assert recency.import_events(file).expired == 1
+
+
+def test_another_reading_of_an_order_is_learned_in_the_place_of_the_first(tmp_path):
+    file = orders_file(tmp_path, (1, 5, "ann", "1.0", 1, 10), (1, 5, "ann", "2.0", 1, 10))
+    load(file)
+    recency.run()
+    load(file, numeric_keys=True)
+    assert sorted(OrderList.objects.values_list("anchor", flat=True)) == ["1", "2"]
+
+
+def test_credit_that_has_outlived_its_click_outlives_another_import(tmp_path):
+    load(file := orders_file(tmp_path, (1, 5, "ann", "A", 1, 10)))
+    LedgerLine.objects.update(placement="related", clicked_at=clock.from_datetime(ago(6)))
+    assert (load(file).corrected, LedgerLine.objects.get().placement) == (0, "related")
+
+
+def test_a_guessed_price_stays_a_guess_beside_a_file_that_lacks_the_product(tmp_path):
+    give(1, 5, "A", "B")
+    LedgerLine.objects.filter(item="B").update(guessed=True)
+    load(orders_file(tmp_path, (1, 5, "ann", "A", 1, 3)))
+    assert LedgerLine.objects.get(item="B").guessed
 
 
 def test_an_import_that_nothing_has_read_is_undone_with_no_rebuild(tmp_path, monkeypatch):
