@@ -168,8 +168,6 @@ class FileOrders:
 
     def __init__(self, currency: str) -> None:
         self.receipt = Receipt(currency)
-        self.repeated = 0
-        """The sales of one file that a later file has again."""
         self._disk = sqlite3.connect("")
         self._disk.execute("CREATE TABLE runs (key, file, lines)")
         self._have_whole_orders: set[int] = set()
@@ -188,7 +186,7 @@ class FileOrders:
 
     def __iter__(self) -> Iterator[FileOrder]:
         """In the order of their first lines. It fills the receipt anew."""
-        self.receipt, self.repeated = Receipt(self.receipt.currency), 0
+        self.receipt = Receipt(self.receipt.currency)
         self._disk.execute("CREATE INDEX IF NOT EXISTS by_key ON runs (key)")
         by_first_line = "min(rowid) OVER (PARTITION BY key), rowid"
         rows = self._disk.execute(f"SELECT * FROM runs ORDER BY {by_first_line}")
@@ -222,8 +220,6 @@ class FileOrders:
         for subject, (file, line) in zip(subjects, lines, strict=True):
             if last[subject] == file:
                 kept.append(line)
-            else:
-                self.repeated += bool(line.item and not line.left_out)
         return kept
 
     def _settled(self, lines: list[OrderLine], files: list[int], receipt: Receipt) -> FileOrder:

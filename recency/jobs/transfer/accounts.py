@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 from django.apps import apps
@@ -35,7 +36,7 @@ class Accounts:
     def translate(self, batch: Batch) -> Batch:
         """The batch with a key, or with nothing, for each customer."""
         events, lines = batch
-        cells = ({event[6] for event in events} | {line.customer for line in lines}) - {""}
+        cells = {*map(itemgetter(6), events), *(line.customer for line in lines)} - {""}
         if not cells:
             return batch
         for some in chunks(cells - self._keys.keys(), _AT_ONCE):

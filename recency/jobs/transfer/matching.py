@@ -75,10 +75,10 @@ class Matcher:
         events, lines = batch
         keys = map(itemgetter(2), chain(events, lines)), map(itemgetter(4), events)
         if changes := self.learn(chain(*keys)):
-            for place, (at, visitor, item, kind, anchor, *rest) in enumerate(events):
+            for place, (at, visitor, item, kind, anchor, details, customer) in enumerate(events):
                 if item in changes or anchor in changes:
                     item, anchor = changes.get(item, item), changes.get(anchor, anchor)
-                    events[place] = at, visitor, item, kind, anchor, rest[0], rest[1]
+                    events[place] = at, visitor, item, kind, anchor, details, customer
             for place, line in enumerate(lines):
                 if line.item in changes:
                     lines[place] = line._replace(item=changes[line.item])
