@@ -66,7 +66,7 @@ def test_a_shops_own_tests(tmp_path):
     (tmp_path / "shop/isolation.py").write_text(NOTHING_CARRIES_OVER)
     assert "Ran 7 tests" in python("manage.py", "test", "shop.tests", "shop.isolation")
     files = "shop/tests.py", "shop/test_shelves.py"
-    assert "3 passed" in python("-m", "pytest", "--ds=mysite.settings", *files)
+    assert "4 passed" in python("-m", "pytest", "--ds=mysite.settings", *files)
 
 
 def test_uninstalling_leaves_no_table_and_no_permission(tmp_path):
