@@ -28,8 +28,9 @@ FOR_STRANGERS = len(FADINGS)
 LEAST_WEIGHT = 1e-6
 """No signal counts against a product, and each at least breaks ties."""
 
-STARTING_WEIGHTS = Weights.plain(SIGNALS, sales=1, slow_trend=0.25, fast_trend=LEAST_WEIGHT)
-"""Views order what sells alike, and all that has not sold."""
+STARTING_WEIGHTS = Weights.plain(SIGNALS, sales=1, fast_trend=0.1, slow_trend=LEAST_WEIGHT)
+"""Views order what sells alike, and all that has not sold. They are the fast trend's: by the slow
+one, a listing's first rows would stay first, and the fit would only confirm that."""
 
 SLOW_VIEWS = slice(1, 3)
 """The signals that ``corrections`` apply to."""
