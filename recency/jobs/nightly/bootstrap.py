@@ -115,7 +115,7 @@ def _fitted(record: Run, log: Log, orders: Orders, on_progress: OnProgress) -> L
             raise DegenerateFitError(f"{error} The old baseline stays.") from error
         popular = f"{error} Shelves start from names and from the most popular products."
         _note(
-            record, popular if events.size else "There are no visits or orders to learn from yet."
+            record, popular if events.size else "There are no events to learn from yet."
         )
         return with_popular(Lists.empty(user_items.shape[1]), user_items)
 
