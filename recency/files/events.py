@@ -136,7 +136,9 @@ class Findings:
         """The format and the columns in words. The admin has a table for them."""
         if self.format != "events":
             yield f"Read as {self.format}."
-        if self.columns and self.format != OURS.name:
+        # A plain log under our own headings has nothing to check.
+        is_plain = all(name == own and name not in MONEY for name, own in self.columns.items())
+        if not is_plain and self.format != OURS.name:
             taken = (
                 f"the {name.replace('_', ' ')} from {own!r}" for name, own in self.columns.items()
             )
