@@ -10,7 +10,7 @@ from recency.core.evaluation.training import examples_of
 from recency.core.log.events import Keys
 from recency.core.ranking.fitting import fit_weights
 from recency.jobs.nightly.blend import prepare_second_step
-from recency.models import BlendFit, Experiment, Placement
+from recency.models import BlendFit, Experiment, OrderList, Placement
 from tests.core.making import events_of
 from tests.making import START, browsing, log, ranked
 from tests.serving.making import did, selects, shown, two_ways
@@ -119,6 +119,7 @@ def test_real_shelves_rank_as_the_replay_does(recommender, monkeypatch):
     for scored in replay.intervals(method):
         store_up_to(replay.cuts[replay.cuts <= replay.scored.event[scored.start]][-1])
         recency.run()
+        OrderList.objects.all().delete()  # The replay does not start its lists from orders.
         if baseline is not (baseline := method.ranker.baseline):
             recency.bootstrap(scores=as_scores(baseline, names))
             prepare_second_step(recommender.pk)
@@ -127,7 +128,11 @@ def test_real_shelves_rank_as_the_replay_does(recommender, monkeypatch):
             store_up_to(event := replay.scored.event[move])
             monkeypatch.setattr(clock, "now", lambda at=int(replay.scored.at[move]): at)
             shelf = shown(names[replay.scored.anchor[move]], visitor=rows[event][1], count=10)
-            assert list(map(str, shelf)) == replay.keys.decode(head)
+            # A page also hides what is in the cart, which the replay scores like any product.
+            carted = {row[2] for row in rows[:event] if row[1:4:2] == (rows[event][1], "cart")}
+            served = [key for key in map(str, shelf) if key not in carted]
+            expected = [key for key in replay.keys.decode(head) if key not in carted]
+            assert served[: len(expected)] == expected
             compared += 1
         monkeypatch.setattr(clock, "now", now)
     assert compared > 50
