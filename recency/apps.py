@@ -1,9 +1,14 @@
+from typing import Any
+
 from django.apps import AppConfig, apps
 from django.conf import settings
 from django.contrib.auth.signals import user_logged_in
 from django.db import connections, router
-from django.db.models.signals import post_delete, post_migrate, post_save, pre_delete
+from django.db.models.signals import post_delete, post_migrate, post_save, pre_delete, pre_migrate
 from django.utils.translation import gettext_lazy as _
+
+uninstalling_from: set[str] = set()
+"""The databases on which ``migrate`` is about to undo all our migrations."""
 
 
 class RecencyConfig(AppConfig):
@@ -17,6 +22,7 @@ class RecencyConfig(AppConfig):
         from recency.orders.erasure import forget_deleted_user
         from recency.shoppers.visitors import tie_at_login
 
+        pre_migrate.connect(note_uninstalling, sender=self)
         post_migrate.connect(create_default_recommender, sender=self)
         user_logged_in.connect(tie_at_login)
         # A proxy's deletion names the proxy as its sender.
@@ -32,6 +38,14 @@ class RecencyConfig(AppConfig):
         for signal in (post_save, post_delete):
             for model in (Rule, Experiment, Placement):
                 signal.connect(outdate_shelves, model, weak=False, dispatch_uid="recency.shelves")
+
+
+def note_uninstalling(using: str, plan: Any = None, **kwargs: object) -> None:
+    """A migration cannot see the plan, and one of ours must know where it ends."""
+    undone = {(step.app_label, step.name) for step, backwards in plan or () if backwards}
+    uninstalling_from.discard(using)
+    if ("recency", "0001_initial") in undone:
+        uninstalling_from.add(using)
 
 
 def create_default_recommender(using: str, **kwargs: object) -> None:
