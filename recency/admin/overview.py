@@ -170,6 +170,7 @@ def rankings_of(recommender: Recommender) -> dict[str, Any]:
         "top_anchors": [
             (key, known[key], Counts(impressions, clicks))
             for key, clicks, impressions in rankings["anchors"]
+            if clicks
         ],
         "movers": [
             (title, [(key, known[key], now, now - before) for key, now, before in rankings[name]])

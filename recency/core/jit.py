@@ -35,8 +35,8 @@ class _SlowStartNotice(event.Listener):  # type: ignore[misc]
         if module.startswith("recency.") and not self.is_given:
             self.is_given = True
             logger.warning(
-                "This start is slow, because the learning code is being compiled for this machine. "
-                "Later ones reuse it, if the package's folder or NUMBA_CACHE_DIR can be written."
+                "This start is slow, because code that no job has needed before is being compiled. "
+                "It is kept for the next, in the package's folder or in NUMBA_CACHE_DIR."
             )
 
     def on_end(self, compiling: Any) -> None:
