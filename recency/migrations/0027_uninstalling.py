@@ -4,13 +4,15 @@ Earlier migrations, in reverse, restore constraints that today's rows would brea
 other migration keeps the rows, and so does ``--fake``, which runs none of this.
 """
 
+from typing import Any
+
 from django.core.management.color import no_style
 from django.db import migrations
 
 from recency.apps import uninstalling_from
 
 
-def empty_tables(apps, schema_editor):
+def empty_tables(apps: Any, schema_editor: Any) -> None:
     connection = schema_editor.connection
     if connection.alias in uninstalling_from:
         models = apps.get_app_config("recency").get_models()

@@ -42,9 +42,9 @@ class Statement:
 
 
 def read_statements(
-    recommender_id: int, values: Iterable[str], key: str = "number"
+    recommender_id: int, values: Iterable[object], key: str = "number"
 ) -> list[Statement]:
-    """Those with these numbers or digests, in the order in which their files were imported."""
+    """Those whose ``key`` is among the values, in the order in which their files were imported."""
     columns, statements = ["id", "recommender_id", "content", *_COLUMNS], []
     for pk, owner, content, *own in database.select_in(ImportedOrder, columns, key, values):
         if owner == recommender_id:
