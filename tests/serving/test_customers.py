@@ -171,7 +171,7 @@ def alternating(products, recommender):
 @pytest.mark.slow
 def test_the_night_learns_what_the_shops_customers_buy_next(alternating):
     assert again(customer="ann")[0] in TEA
-    assert "buy-again has new weights" in command("nightly")
+    assert "“Buy again” was adjusted" in command("nightly")
     assert again(customer="ann")[0] in TOOLS
 
 
@@ -180,7 +180,7 @@ def test_weights_that_do_worse_on_later_orders_are_not_taken(alternating, recomm
     refit_customers(recommender)
     stored, worse = ShelfFit.objects.get(), Weights.plain(SIGNALS, in_last_order=1)
     monkeypatch.setattr(fitting, "fit_weights", lambda examples, **_: worse)
-    assert "buy-again keeps its weights" in refit_customers(recommender)
+    assert "“Buy again” stays as it is" in refit_customers(recommender)
     assert ShelfFit.objects.get().customer_weights == stored.customer_weights
 
 

@@ -13,6 +13,7 @@ from recency.core.lists.packing import PackedList
 from recency.core.lists.table import Lists
 from recency.core.log.bulk_keys import BulkKeys
 from recency.core.log.events import Events, Keys
+from recency.core.ranking.customers import BUY_AGAIN, FOR_YOU
 from recency.core.ranking.fitting import LEAST_CHOICES, Refit
 from recency.core.ranking.neighbours import WAYS, second_steps
 from recency.core.ranking.strangers import corrections, count_first_views, visit_starts
@@ -36,6 +37,12 @@ from recency.storage.weights import (
 )
 
 _AT_ONCE = 5000
+
+_TOO_FEW_MOVES = (
+    "Your shelves learn from every visit and order. Their ranking is also adjusted to your shop "
+    f"once shoppers have gone from one product to another at least {2 * LEAST_CHOICES:,} times."
+)
+"""A fit takes its examples from the later half of the moves."""
 
 
 def prepare_second_step(recommender_id: int) -> int:
@@ -61,10 +68,7 @@ def refit_weights(recommender: Recommender) -> str:
     log, pk = Log(recommender.pk), recommender.pk
     events, words = log.latest(EVENTS), partial(read_words, pk)
     fit = refit(events, log.items, recommender.tuning, interval_of(pk), read_weights(pk), words)
-    now, note = (
-        timezone.now(),
-        _in_words(fit, "related products", "moves from one product to another"),
-    )
+    now, note = timezone.now(), _in_words(fit, "“You may also like”") or _TOO_FEW_MOVES
     values: dict[str, object] = {"checked_at": now, "note": note}
     with database.atomic():
         if fit.adopted:
@@ -83,7 +87,7 @@ def refit_strangers(recommender: Recommender) -> str:
     first_views = count_first_views(visit_starts(events), size)
     corrected = _corrections(recommender, events, log.items)
     write_stranger_fit(pk, first_views, corrected, log.items, fit.weights if fit.adopted else None)
-    return _in_words(fit, "new visitors", "visits")
+    return _in_words(fit, "The order of products for new visitors")
 
 
 def _corrections(recommender: Recommender, events: Events, keys: Keys) -> Floats:
@@ -106,20 +110,16 @@ def refit_customers(recommender: Recommender) -> str:
     fits = next_orders.refit(orders, orders.end, read_customer_weights(recommender.pk))
     adopted = {shelf: fit.weights for shelf, fit in fits.items() if fit.adopted}
     write_customer_fit(recommender.pk, orders.table(orders.end), keys, adopted)
-    return " ".join(
-        _in_words(fit, shelf, "purchases by returning customers") for shelf, fit in fits.items()
-    )
+    titles = {BUY_AGAIN: "“Buy again”", FOR_YOU: "“For you”"}
+    return " ".join(filter(None, (_in_words(fit, titles[shelf]) for shelf, fit in fits.items())))
 
 
-def _in_words(fit: Refit, subject: str, choices: str) -> str:
+def _in_words(fit: Refit, subject: str) -> str:
+    """Empty where there was too little to fit on."""
     if fit.old is None or fit.new is None:
-        return (
-            f"The ranking for {subject} is not adjusted to your shop this time: "
-            f"a fit needs {LEAST_CHOICES} recent {choices}."
-        )
-    verdict = "has new weights" if fit.adopted else "keeps its weights"
+        return ""
+    verdict = "was adjusted to your shop" if fit.adopted else "stays as it is"
     return (
-        f"The ranking for {subject} {verdict}. Tried on the latest {choices}, the new ones put "
-        f"the shopper's choice in the first ten {fit.new[0]:.1%} of the time, and the old ones "
-        f"{fit.old[0]:.1%} (mean reciprocal rank {fit.new[1]:.3f} and {fit.old[1]:.3f})."
+        f"{subject} {verdict}: in a trial, the new ranking had the shopper's choice in its first "
+        f"ten {fit.new[0]:.1%} of the time, and the one before {fit.old[0]:.1%}."
     )

@@ -23,7 +23,7 @@ def busy(settings):
 def test_the_night_fits_weights_that_shelves_then_use(busy):
     recency.bootstrap()
     before = recency.get_list("1")
-    assert "has new weights" in command("nightly")
+    assert "also like” was adjusted" in command("nightly")
     assert BlendFit.objects.get().weights["format"] == 1
     assert recency.get_list("1") != before
 
@@ -31,7 +31,7 @@ def test_the_night_fits_weights_that_shelves_then_use(busy):
 @pytest.mark.slow
 def test_weights_that_do_worse_on_later_moves_are_not_taken(busy, monkeypatch):
     monkeypatch.setattr(fitting, "fit_weights", lambda examples: Weights.plain(list=-1))
-    assert "keeps its weights" in command("nightly")
+    assert "also like” stays as it is" in command("nightly")
     assert BlendFit.objects.get().weights is None
 
 
@@ -56,7 +56,7 @@ def test_of_two_failed_steps_the_first_is_raised_and_the_other_logged(monkeypatc
 
 def test_a_quiet_shop_keeps_the_starting_weights():
     log(browsing(30))
-    assert "a fit needs 500 recent moves" in command("nightly")
+    assert "at least 1,000 times" in command("nightly")
 
 
 @pytest.mark.logs_errors
