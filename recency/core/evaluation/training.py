@@ -116,7 +116,7 @@ def _first_view_examples(counts: Floats, items: Ints, random: np.random.Generato
 
 def _fit_for_strangers(examples: Examples) -> Weights:
     """With no hidden units and no negative weight, so that more views never lower a product."""
-    weights = fit_weights(examples, units=0, starting=strangers.STARTING_WEIGHTS)
+    weights = fit_weights(examples, units=0, starting=strangers.FIT_FROM)
     return weights._replace(linear=np.maximum(weights.linear, strangers.LEAST_WEIGHT))
 
 

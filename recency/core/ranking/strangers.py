@@ -29,8 +29,11 @@ LEAST_WEIGHT = 1e-6
 """No signal counts against a product, and each at least breaks ties."""
 
 STARTING_WEIGHTS = Weights.plain(SIGNALS, sales=1, fast_trend=0.1, slow_trend=LEAST_WEIGHT)
-"""Views order what sells alike, and all that has not sold. They are the fast trend's: by the slow
-one, a listing's first rows would stay first, and the fit would only confirm that."""
+"""The fast trend orders what sells alike, and all that has not sold."""
+
+FIT_FROM = Weights.plain(SIGNALS, fast_trend=1)
+"""A young log cannot tell the counts of views apart, and a fit then stays near its start. If that
+were the slow counts, a listing's first rows would stay first, and later fits would confirm it."""
 
 SLOW_VIEWS = slice(1, 3)
 """The signals that ``corrections`` apply to."""
