@@ -32,7 +32,7 @@ class Command(RecencyCommand):
         with self.progress("Running") as on_progress:
             record = job(recommender=options["recommender"], on_progress=on_progress)
         self.stdout.write(
-            f"Applied {record.events_applied:,} events ({record.clicks:,} clicks and moves); "
+            f"Applied {record.events_applied:,} events ({record.clicks:,} links between products); "
             f"{record.lists_changed:,} lists changed."
         )
         self.note(record.note)
