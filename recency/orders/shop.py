@@ -83,7 +83,7 @@ def read_orders(recommender: Recommender, reach: int | None = OVERLAP) -> int:
         changes = _after_failure(row, reading)
     else:
         changes = _after_success(row, reading, is_thorough=reach != OVERLAP or not reading.since)
-    if reading.earliest < (row.books_from or reading.began):
+    if row.books_from is None or reading.earliest < row.books_from:  # With no order, from today.
         changes["books_from"] = times_of(day_of(reading.earliest - SAME_CHECKOUT))[0]
     Ledger.objects.filter(pk=row.pk).update(**changes)
     return reading.count

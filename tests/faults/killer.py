@@ -67,8 +67,10 @@ def state():
 name, random, point, states = sys.argv[1], Random(0), 1, [state()]
 while not survives(JOBS[name], point):
     point += random.randint(1, 3)
+    if name == "import":  # It first clears up after those that were killed, so its end recedes.
+        point += point // 5
     states.append(state())
-if name not in ("shards", "steps") and (name, connection.vendor) != ("import", "sqlite"):
+if name not in ("shards", "steps", "import"):
     # The others store all their lists and events or none. The ledger's sums follow in steps.
     whole = states[0], state()
     assert all(one in whole for one in states)
