@@ -264,7 +264,9 @@ class Comparison:
 
     @property
     def share_before(self) -> float | None:
-        return self.before.sales.percent_from(self.before.whole)
+        """None for a time in which no shelf was seen or clicked."""
+        whole = self.before.whole
+        return self.before.sales.percent_from(whole) if any(whole) else None
 
 
 def comparison_of(totals: Totals) -> Comparison | None:
