@@ -120,15 +120,12 @@ class RulesInForce:
             for slot, key in enumerate(rule.selection.keys, rule.slot)
         ]
         self.blocked_keys, self._blocking = _keys_and_selections(self.blocks)
-        self._favoured_keys, self._favouring = _keys_and_selections(self.favours)
-        self.parts = sorted({p for one in self._blocking + self._favouring for p in one.parts})
+        _, favouring = _keys_and_selections(self.favours)
+        self.parts = sorted({p for one in self._blocking + favouring for p in one.parts})
         """What a product must be fetched with, to be judged."""
 
     def is_blocked(self, key: str, product: Model) -> bool:
         return key in self.blocked_keys or self._holds(self._blocking, key, product)
-
-    def is_favoured(self, key: str, product: Model) -> bool:
-        return key in self._favoured_keys or self._holds(self._favouring, key, product)
 
     def block_of(self, key: str, product: Model | None) -> DatedRule | None:
         """Returns the rule that blocks a product. Without the product, only keys can tell."""
