@@ -114,9 +114,7 @@ def _fitted(record: Run, log: Log, orders: Orders, on_progress: OnProgress) -> L
         if progress_of(record.recommender_id).baseline_at:
             raise DegenerateFitError(f"{error} The old baseline stays.") from error
         popular = f"{error} Shelves start from names and from the most popular products."
-        _note(
-            record, popular if events.size else "There are no events to learn from yet."
-        )
+        _note(record, popular if events.size else "There are no events to learn from yet.")
         return with_popular(Lists.empty(user_items.shape[1]), user_items)
 
 
