@@ -31,3 +31,9 @@ with sync_playwright() as driver:
     page.wait_for_selector(".recency-chart")
     page.set_viewport_size({"width": 1360, "height": 1040})
     page.screenshot(path=DOCS / "overview.png")
+
+    page.set_viewport_size({"width": 1360, "height": 860})
+    page.goto(f"{shop}/product/6/#recency-inspect")
+    page.get_by_text("on this page.").wait_for()
+    page.evaluate("document.querySelector('.recency-inspector-tab').scrollIntoView()")
+    page.screenshot(path=DOCS / "inspector.png")
