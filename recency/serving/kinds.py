@@ -45,9 +45,10 @@ def related(context: ShelfContext) -> Offers:
 def _blended(context: ShelfContext) -> Offer:
     """The catalogue is asked what it knows of the anchor only while that could still count."""
     blended = BlendedRanking(context.snapshot, context.anchors, context.history)
-    stored = blended.cached[len(context.anchors) - 1].stored
+    own = [cached.stored for cached in blended.cached[: len(context.anchors)]]
+    stored = own[-1]
     if context.snapshot.tuning.adaptive:
-        had_a_night = stored.words.length or stored.baseline.length
+        had_a_night = any(one.words.length or one.baseline.length for one in own)
         if stored.learned.evidence < GROWN and context.picks:
             blended.picks = context.picks
         elif stored.learned.evidence < NAME_MOVES and not had_a_night:

@@ -21,8 +21,11 @@ def post(client, settings, db):
     return post
 
 
-def test_a_headless_shop_shows_a_shelf_and_reports_its_click(client, token, post, recommender):
-    test = Experiment.objects.create(recommender=recommender, name="Test")
+@pytest.mark.parametrize("share", [0.01, 0.99])
+def test_a_headless_shop_shows_a_shelf_and_reports_its_click(
+    client, token, post, recommender, share
+):
+    test = Experiment.objects.create(recommender=recommender, name="Test", baseline_share=share)
     shelf = client.get("/recency/api/recommendations/?anchor=1&anchor=2&count=1&visitor=v").json()
     assert shelf["items"] == [
         {"key": "3", "position": 1, "name": "Product 3", "url": "/products/3/"}
