@@ -11,7 +11,7 @@ from django.contrib.auth.models import Permission, User
 from django.utils import timezone
 
 import recency
-from recency.models import Event, Experiment
+from recency.models import Event, Experiment, LedgerOrder
 from tests.shoppers.test_customers import browser
 
 PAGE = "/admin/recency/personaldata/"
@@ -144,3 +144,9 @@ def test_each_action_needs_its_own_permission(ann, staff):
 def test_a_search_for_nobody_says_so(ann, staff, query):
     page = staff("view").get(PAGE, {"q": query}).text
     assert ("No user is called" in page, MARKUP in page) == (True, False)
+
+
+def test_an_order_from_their_browser_that_names_another_customer_is_not_theirs(ann):
+    LedgerOrder.objects.exclude(customer=ann.pk).update(visitor=ann.browser.id)
+    [order] = recency.personal_data(customer=ann)["orders"]
+    assert order["customer"] == str(ann.pk)

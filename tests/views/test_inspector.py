@@ -159,7 +159,7 @@ def test_its_buttons_lead_to_the_filled_in_form_for_those_who_may(staff):
 
 def test_on_a_categorys_page_a_rule_is_for_that_category(garments):
     women = garments[1].department.parent
-    Garment.objects.create(title="Skirt", department=Department.objects.create(parent=women))
+    Garment.objects.create(pk=5, title="Skirt", department=Department.objects.create(parent=women))
     staff = user_with("view_anchorlist", "add_rule")
     for within, name in ((garments[1].department, "Tops"), (women, "Women")):
         html = render('{% recommendations placement="new" within=within %}', within=within)
