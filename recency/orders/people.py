@@ -49,22 +49,23 @@ def erase(visitor: str, customer: str, asked_at: int, *, wait: bool) -> None:
     orders = orders.exclude(at__gt=asked_at, at__lte=clock.now())  # Placed while this waited.
     events, ties = (model.objects.filter(visitor__in=ids) for model in (Event, CustomerTie))
 
-    _remember(ids | set(orders.values_list("imported_visitor", flat=True)), asked_at)
+    known_as = ids | set(orders.values_list("imported_visitor", flat=True))
     waiting = InboxItem.objects.filter(theirs, recommender_id__isnull=False, at__lte=asked_at)
     rows = [("", "", pk) for pk in waiting.values_list("pk", flat=True)]
     database.update(InboxItem, ["visitor", "customer"], rows)
     ImportedOrder.objects.forget(ids, customer)
-    if not any(found.exists() for found in (events, participants_among(ids), orders, ties)):
-        return
-    # This waits for a run that is committing, and tells one that is not to look again.
-    lock_rows(Progress.objects.all(), wait=wait)
-    Progress.objects.update(erasures=F("erasures") + 1)
-    for recommender_id in Recommender.objects.values_list("pk", flat=True):
-        _keep_money(recommender_id, ids, orders.filter(recommender=recommender_id))
-    _take_buyers_off(orders, customer)
-    forget_participants(ids)
-    ties.delete()
-    events.delete()
+    if any(found.exists() for found in (events, participants_among(ids), orders, ties)):
+        # This waits for a run that is committing, and tells one that is not to look again.
+        lock_rows(Progress.objects.all(), wait=wait)
+        Progress.objects.update(erasures=F("erasures") + 1)
+        for recommender_id in Recommender.objects.values_list("pk", flat=True):
+            _keep_money(recommender_id, ids, orders.filter(recommender=recommender_id))
+        _take_buyers_off(orders, customer)
+        forget_participants(ids)
+        ties.delete()
+        events.delete()
+    # Last, or their logged purchases would be booked as nobody's, and keep their events.
+    _remember(known_as, asked_at)
 
 
 def _remember(ids: Collection[str], erased_at: int) -> None:

@@ -11,7 +11,7 @@ import recency
 from recency.core import clock
 from recency.jobs.nightly.nightly import expire_events
 from recency.models import CustomerTie, ErasedCustomer, Event
-from recency.models.ledger import InboxItem
+from recency.models.ledger import InboxItem, LedgerLine
 from recency.orders import inbox
 from recency.shoppers.customers import tie
 from tests.orders.making import lock_is_busy, order, problems, read, read_at_night, stored, together
@@ -177,3 +177,12 @@ def test_the_last_user_with_an_address_takes_what_was_imported_under_it(products
     assert not stored(1).erased
     new.delete()
     assert (stored(1).erased, Event.objects.count()) == (True, 0)
+
+
+def test_purchases_that_no_run_has_booked_lose_their_events_and_keep_their_credit(products):
+    did("guest", ("click", 3), ("purchase", 3))
+    Event.objects.filter(kind=2).update(position=1, anchor="1")
+    Event.objects.filter(kind=4).update(price=50_000)
+    assert recency.forget_visitor("guest") == 2
+    assert (Event.objects.count(), is_stored("guest")) == (0, False)
+    assert list(LedgerLine.objects.values_list("amount", "placement")) == [(50_000, "related")]
