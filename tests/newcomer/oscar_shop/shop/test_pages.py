@@ -47,7 +47,7 @@ class Pages(TransactionTestCase):
         notes = re.findall('data-recency-personal="(.*?)"', home)
         body = {"events": [], "shelves": notes, "staying": []}
         answer = shopper.post(reverse("recency:shelves"), body, "application/json")
-        own = "".join(answer.json()["shelves"])
+        own = "".join(filter(None, answer.json()["shelves"]))  # One that need not change is null.
         self.assertIn("Thing 12", set().union(*shelves(own).values()))
         address, csrf = re.search(r'action="(.*?)".*?token" value="(.*?)"', own, re.S).groups()
         shopper.post(address, {"csrfmiddlewaretoken": csrf, "quantity": 1})
