@@ -40,12 +40,14 @@ def ledger_lock(*, wait: bool = True) -> Iterator[None]:
     if wait:
         _give_way()
     try:
-        with database.atomic():
-            row = LedgerLock.objects.filter(pk=1)
-            if not lock_rows(row, wait=wait):  # The database was flushed.
-                LedgerLock.objects.bulk_create([LedgerLock(pk=1)], ignore_conflicts=True)
-                lock_rows(row, wait=wait)
-            yield
+        while True:
+            with database.atomic():
+                if lock_rows(LedgerLock.objects.filter(pk=1), wait=wait):
+                    yield
+                    return
+            # The database was flushed. The row is added in a transaction of its own, as on MariaDB
+            # two that add it and then lock it would deadlock.
+            LedgerLock.objects.bulk_create([LedgerLock(pk=1)], ignore_conflicts=True)
     finally:
         _turn.ended = monotonic()
 
