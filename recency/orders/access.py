@@ -15,12 +15,11 @@ from recency.models import (
     ImportedOrder,
     InboxItem,
     LedgerOrder,
-    Participant,
     Recommender,
 )
-from recency.models.customers import standing_id
-from recency.shoppers.addresses import names_of
+from recency.orders.people import ids_of
 from recency.shoppers.customers import customer_key
+from recency.storage.arms import participants_among
 from recency.storage.imports import read_statements
 
 Record = dict[str, Any]
@@ -32,11 +31,10 @@ def personal_data(*, customer: object = None, visitor: str | None = None) -> Rec
     A ``visitor`` may also be the e-mail address that an import had. With a ``customer``, whatever
     names another customer is left out, even if it came from the same browser.
     """
-    key, given = customer_key(customer), names_of(visitor) if visitor else set()
-    ties = list(CustomerTie.objects.filter(Q(visitor__in=given) | Q(customer=key)).order_by("pk"))
-    ids = given | {tie.visitor for tie in ties}
+    key = customer_key(customer)
+    ids = ids_of(visitor or "", key)
+    ties = list(CustomerTie.objects.filter(visitor__in=ids).order_by("pk"))
     if key:
-        ids |= {standing_id(key), *(names_of(key) if "@" in key else ())}
         ids -= {tie.visitor for tie in ties if tie.customer != key}
 
     def theirs(*columns: str) -> Q:
@@ -141,7 +139,7 @@ def _tests(ids: Collection[str]) -> list[Record]:
             "clicks": joined.clicks,
             "spent": _money(joined.spent),
         }
-        for joined in Participant.objects.filter(experiment__in=tests, visitor__in=ids)
+        for joined in participants_among(ids)
     ]
 
 
